@@ -1,0 +1,32 @@
+"""Invariance-guided regularization: linear regression that keeps working when conditions change."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `igr --help` does not wait for scikit-learn and numba.
+_HOMES = {
+    "IGRWarning": "igr.core.errors",
+    "InputError": "igr.core.errors",
+    "Moments": "igr.core.moments",
+}
+_SUBPACKAGES = ("baselines", "cluster", "io", "report", "studies", "theory", "timeseries")
+
+__all__ = ["IGRWarning", "InputError", "Moments"]
+
+if TYPE_CHECKING:
+    from igr.core.errors import IGRWarning, InputError
+    from igr.core.moments import Moments
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    if name in _SUBPACKAGES:
+        return import_module(f"igr.{name}")
+    raise AttributeError(f"module 'igr' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBPACKAGES]

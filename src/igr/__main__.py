@@ -1,0 +1,3 @@
+from igr.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The command line. Nothing imports this package, and only it prints."""

@@ -1,0 +1,117 @@
+"""Everything that reaches the terminal: results on standard output; notes, warnings and progress on standard error."""
+
+import json
+import math
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+from igr.core.progress import Advance
+from igr.core.text import printable
+
+_QUIET_SECONDS = 0.5
+_SECONDS_BETWEEN_LINES = 10.0
+_PIPE_WIDTH = 10_000
+
+
+def _console(*, stderr: bool = False) -> Console:
+    """Markup is off because names and labels are users' text; a pipe gets unwrapped lines."""
+    width = None if (sys.stderr if stderr else sys.stdout).isatty() else _PIPE_WIDTH
+    return Console(stderr=stderr, width=width, markup=False, emoji=False, highlight=False)
+
+
+def say(text: str = "", *, style: str | None = None) -> None:
+    """Print a result."""
+    _console().print(printable(text, multiline=True), style=style)
+
+
+def note(text: str, *, style: str | None = None) -> None:
+    """Print something that is not the result."""
+    _console(stderr=True).print(printable(text, multiline=True), style=style)
+
+
+def show_table(headers: Sequence[str], rows: Iterable[Sequence[object]], *, left: Sequence[int] = (0,)) -> None:
+    """Print a table. Columns are aligned right, as numbers are, except those in `left`."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, header in enumerate(headers):
+        table.add_column(Text(printable(header)), justify="left" if index in left else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(f"{cell:.6g}" if isinstance(cell, float) else printable(cell)) for cell in row))
+    _console().print(table)
+
+
+def show_json(result: dict[str, Any]) -> None:
+    """Print one strict JSON object. NumPy values are converted, and numbers that are not finite become null."""
+    sys.stdout.write(json.dumps(_plain(result), indent=2, allow_nan=False) + "\n")
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value if value is None or isinstance(value, str | int | float) else str(value)
+
+
+class ProgressDisplay:
+    """Draws the outermost running task, once it has lasted long enough to matter: a bar, or lines for a log."""
+
+    def __init__(self) -> None:
+        self._busy = False
+
+    @contextmanager
+    def __call__(self, description: str, total: float) -> Iterator[Advance]:
+        if self._busy:
+            yield lambda amount: None
+            return
+        self._busy = True
+        try:
+            with (_bar if sys.stderr.isatty() else _lines)(printable(description), total) as advance:
+                yield advance
+        finally:
+            self._busy = False
+
+
+@contextmanager
+def _bar(description: str, total: float) -> Iterator[Advance]:
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+    bar = Progress(*columns, console=_console(stderr=True), transient=True, redirect_stdout=False)
+    task, start = bar.add_task(description, total=total), time.monotonic()
+
+    def advance(amount: float) -> None:
+        bar.advance(task, amount)
+        if not bar.live.is_started and time.monotonic() - start > _QUIET_SECONDS:
+            bar.start()
+
+    try:
+        yield advance
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+@contextmanager
+def _lines(description: str, total: float) -> Iterator[Advance]:
+    start = time.monotonic()
+    due, done = start + 4 * _QUIET_SECONDS, 0.0
+
+    def advance(amount: float) -> None:
+        nonlocal due, done
+        done += amount
+        if (now := time.monotonic()) > due and 0 < done < total:
+            note(f"{description}: {done / total:.0%} done, about {(now - start) * (total / done - 1):.0f} s to go.")
+            due = now + _SECONDS_BETWEEN_LINES
+
+    yield advance

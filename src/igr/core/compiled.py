@@ -1,0 +1,50 @@
+"""The one way that kernels are compiled: serial, without the GIL, cached where a cache can be written."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from igr.core.progress import logger
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(*, reorder: bool = False, inline: bool = False) -> Callable[[Function], Function]:
+    """Compile a function on first use. `reorder` lets sums be regrouped and fused, which vectorises them."""
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    if reorder:
+        options["fastmath"] = {"reassoc", "contract", "nsz"}
+    if inline:
+        options["forceinline"] = True
+
+    def decorate(function: Function) -> Function:
+        try:
+            return cast(Function, numba.njit(cache=True, **options)(function))
+        except RuntimeError:  # numba found no folder that it may write to.
+            _notice.cached = False
+            return cast(Function, numba.njit(**options)(function))
+
+    return decorate
+
+
+class _CompileNotice(event.Listener):
+    """Explains the pause of a first run, once."""
+
+    cached = True
+    given = False
+
+    def on_start(self, started: event.Event) -> None:
+        if self.given or not started.data["dispatcher"].py_func.__module__.startswith("igr."):
+            return
+        self.given = True
+        later = "later runs reuse the result" if self.cached else "set NUMBA_CACHE_DIR to a writable folder to keep it"
+        logger.warning("Compiling igr for this machine. This takes some seconds; %s.", later)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+_notice = _CompileNotice()
+event.register("numba:compile", _notice)

@@ -1,0 +1,295 @@
+"""What the method needs to know about the rows: per-environment counts, means and cross-products."""
+
+import numbers
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from igr.core import labels
+from igr.core.accumulate import accumulate
+from igr.core.arrays import Floats, as_numbers, check_finite, column_names, default_names
+from igr.core.errors import InputError, listed
+from igr.core.files import PathLike
+from igr.core.limits import check_size
+from igr.core.problem import Always, EnvWeights, Problem, standardize_moments
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Moments:
+    """Counts, means and centred cross-products of features and targets, in each environment.
+
+    Build them with `from_data` or `from_covariances`. `a + b` gives the moments of both sets of rows, matching
+    environments by label. The p columns of `means` and `cross` are the d features, then the targets.
+
+    Attributes:
+        environments: The E labels, sorted if they can be compared.
+        counts: Rows in each environment, shape (E,). All 1 for population moments.
+        means: Shape (E, p).
+        cross: Sums of products about each environment's own means, shape (E, p, p).
+        feature_names: The data frame's column names, or `x0`, `x1`, ...
+        target_names: The targets' names, or `y` (`y0`, `y1`, ... for several).
+        named: Whether the feature names came from the data.
+        flat_target: Whether y was a vector, so that results have no axis for targets.
+        population: Whether these came from `from_covariances`, and so are used as given.
+        exact: The arguments of `from_covariances`, kept if all were integers or fractions.
+
+    Examples:
+        >>> X, y = [[0.0], [2.0], [1.0], [5.0]], [1.0, 3.0, 0.0, 2.0]
+        >>> moments = Moments.from_data(X, y, env=["a", "a", "b", "b"])
+        >>> moments.means.tolist()
+        [[1.0, 2.0], [3.0, 1.0]]
+        >>> (moments + moments).counts.tolist()
+        [4, 4]
+    """
+
+    environments: tuple[Hashable, ...]
+    counts: NDArray[np.int64]
+    means: Floats
+    cross: Floats
+    feature_names: tuple[str, ...]
+    target_names: tuple[str, ...]
+    named: bool = False
+    flat_target: bool = True
+    population: bool = False
+    exact: tuple[NDArray[Any], NDArray[Any]] | None = None
+
+    @classmethod
+    def from_data(
+        cls,
+        X: Any,
+        y: Any,
+        env: Any = None,
+        *,
+        feature_names: Sequence[str] | None = None,
+        target_names: Sequence[str] | None = None,
+    ) -> Self:
+        """Summarise rows. X is (n, d), y is (n,) or (n, targets), and `env` has one hashable label per row."""
+        features, targets = as_numbers(X, "X"), as_numbers(y, "y")
+        if features.ndim != 2 or 0 in features.shape:
+            raise InputError(f"X must be a table with at least one row and column, but its shape is {features.shape}.")
+        if targets.ndim not in (1, 2) or 0 in targets.shape[1:]:
+            raise InputError(f"y must be a vector or have one column per target, but its shape is {targets.shape}.")
+        if len(targets) != len(features):
+            raise InputError(f"X has {len(features)} rows but y has {len(targets)}. They must match.")
+        columns = targets.reshape(len(targets), -1)
+        given_names = column_names(X) if feature_names is None else feature_names
+        names = _names(given_names, features.shape[1], "x")
+        outputs = _names(column_names(y) if target_names is None else target_names, columns.shape[1], "y")
+
+        environments, codes = labels.encode(env, len(features))
+        check_size(len(environments), len(names) + len(outputs), len(features))
+        counts = np.bincount(codes)
+        means, cross = accumulate(features, columns, codes, counts)
+        overflowed = ~np.isfinite(np.einsum("ejj->j", cross))
+        if overflowed.any():
+            check_finite(features, names, "X")
+            check_finite(columns, outputs, "y")
+            name = (names + outputs)[int(overflowed.argmax())]
+            raise InputError(f'Column "{name}" has values too large to square in float64. Change its units.')
+        return cls(
+            environments=environments,
+            counts=counts.astype(np.int64),
+            means=means,
+            cross=cross,
+            feature_names=names,
+            target_names=outputs,
+            named=given_names is not None,
+            flat_target=targets.ndim == 1,
+        )
+
+    @classmethod
+    def from_covariances(
+        cls,
+        sigmas: ArrayLike,
+        us: ArrayLike,
+        *,
+        target_variances: ArrayLike | None = None,
+        feature_names: Sequence[str] | None = None,
+    ) -> Self:
+        """Population moments, used as given: no centring and no scaling.
+
+        Args:
+            sigmas: E[XXᵀ] in each environment, shape (E, d, d).
+            us: E[XY], shape (E, d), or (E, d, targets).
+            target_variances: E[Y²], shape (E,) or (E, targets). Only errors need it; without it they are NaN.
+            feature_names: d names.
+        """
+        gram, products = as_numbers(sigmas, "sigmas").astype(float), as_numbers(us, "us").astype(float)
+        if gram.ndim != 3 or gram.shape[1] != gram.shape[2] or 0 in gram.shape:
+            raise InputError(f"sigmas must have shape (environments, d, d), not {gram.shape}.")
+        if products.ndim not in (2, 3) or products.shape[:2] != gram.shape[:2] or 0 in products.shape:
+            raise InputError(f"us must have shape {gram.shape[:2]} to match sigmas, not {products.shape}.")
+        count, d = gram.shape[:2]
+        columns = products.reshape(count, d, -1)
+        targets = columns.shape[2]
+        _check_covariances(gram, columns)
+
+        cross = np.full((count, d + targets, d + targets), np.nan)
+        cross[:, :d, :d] = (gram + gram.mT) / 2
+        cross[:, :d, d:], cross[:, d:, :d] = columns, columns.mT
+        if target_variances is not None:
+            variances = as_numbers(target_variances, "target_variances")
+            if variances.size != count * targets or not np.all(np.isfinite(variances) & (variances >= 0)):
+                raise InputError("target_variances must hold one non-negative number per environment and target.")
+            diagonal = np.arange(d, d + targets)
+            cross[:, diagonal, diagonal] = variances.reshape(count, targets)
+        rational = _is_rational(sigmas) and _is_rational(us)
+        return cls(
+            environments=tuple(range(count)),
+            counts=np.ones(count, dtype=np.int64),
+            means=np.zeros((count, d + targets)),
+            cross=cross,
+            feature_names=_names(feature_names, d, "x"),
+            target_names=default_names(targets, "y"),
+            named=feature_names is not None,
+            flat_target=products.ndim == 2,
+            population=True,
+            exact=(np.array(sigmas, dtype=object), np.array(us, dtype=object)) if rational else None,
+        )
+
+    @property
+    def n_features(self) -> int:
+        return len(self.feature_names)
+
+    @property
+    def n_targets(self) -> int:
+        return len(self.target_names)
+
+    def standardized(
+        self, center: str = "pooled", *, scale: bool = True, env_weights: EnvWeights = "equal", always: Always = None
+    ) -> Problem:
+        """The centred and scaled problem that weights and penalties refer to. The arguments are those of `IGR`."""
+        return standardize_moments(self, center, scale, env_weights, always)
+
+    def take(self, environments: Sequence[int] | None = None, features: Sequence[int] | None = None) -> Self:
+        """The moments of some environments and features, each given by position."""
+        rows = np.arange(len(self.environments)) if environments is None else np.asarray(environments, dtype=int)
+        kept = np.arange(self.n_features)
+        kept = kept if features is None else kept[np.asarray(features, dtype=int)]
+        columns = np.append(kept, self.n_features + np.arange(self.n_targets))
+        return replace(
+            self,
+            environments=tuple(self.environments[row] for row in rows),
+            counts=self.counts[rows],
+            means=self.means[np.ix_(rows, columns)],
+            cross=self.cross[rows] if features is None else self.cross[np.ix_(rows, columns, columns)],
+            feature_names=tuple(self.feature_names[index] for index in kept),
+            exact=self.exact and (self.exact[0][np.ix_(rows, kept, kept)], self.exact[1][np.ix_(rows, kept)]),
+        )
+
+    def errors(self, coef: ArrayLike, intercept: ArrayLike | None = None) -> Floats:
+        """Mean squared errors of linear models in each environment, shape (..., targets, E).
+
+        `coef` has shape (..., targets, d) and `intercept` (..., targets), in the data's units. With no intercept
+        each environment is centred on its own means.
+        """
+        beta = np.atleast_2d(np.asarray(coef, dtype=np.float64))
+        d = self.n_features
+        used = np.flatnonzero(beta.reshape(-1, d).any(axis=0))
+        beta = beta[..., used]
+        flat = beta.reshape(int(np.prod(beta.shape[:-1])), len(used))
+        errors = []
+        for count, mean, cross in zip(self.counts, self.means, self.cross, strict=True):
+            fitted = (flat @ cross[np.ix_(used, used)]).reshape(beta.shape)
+            spread = np.diag(cross)[d:] + np.sum(beta * (fitted - 2 * cross[d:, used]), axis=-1)
+            bias = 0.0 if intercept is None else mean[d:] - beta @ mean[used] - np.asarray(intercept)
+            errors.append(np.maximum(spread / count, 0.0) + bias**2)
+        return np.stack(errors, axis=-1)
+
+    def save(self, path: PathLike) -> None:
+        """Write a versioned file without pickle, whole or not at all."""
+        from igr.core.moments_file import write_moments
+
+        write_moments(self, path)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a file that `save` or `igr moments` wrote."""
+        from igr.core.moments_file import read_fields
+
+        return cls(**read_fields(path))
+
+    def __add__(self, other: "Moments") -> Self:
+        if not isinstance(other, Moments):
+            return NotImplemented
+        other = other.aligned_with(self)
+        if self.population or other.population:
+            raise InputError("Moments from covariances have no row counts, so they cannot be merged.")
+        environments = labels.ordered(self.environments + other.environments)
+        columns = self.means.shape[1]
+        check_size(len(environments), columns)
+        place = {label: index for index, label in enumerate(environments)}
+        counts = np.zeros(len(place), dtype=np.int64)
+        means, cross = np.zeros((len(place), columns)), np.zeros((len(place), columns, columns))
+        mine = [place[label] for label in self.environments]
+        counts[mine], means[mine], cross[mine] = self.counts, self.means, self.cross
+        for label, count, mean, products in zip(
+            other.environments, other.counts, other.means, other.cross, strict=True
+        ):
+            at = place[label]
+            gap, share = mean - means[at], count / (counts[at] + count)
+            cross[at] += products + counts[at] * share * np.outer(gap, gap) if counts[at] else products
+            means[at] += share * gap
+            counts[at] += count
+        return replace(self, environments=environments, counts=counts, means=means, cross=cross)
+
+    def __radd__(self, other: int) -> Self:
+        """Lets `sum(parts)` work."""
+        return self if other == 0 else NotImplemented
+
+    def aligned_with(self, other: "Moments") -> Self:
+        """These moments with their features in the order of `other`'s, or an error if the columns differ."""
+        if self.named and other.named and (odd := set(self.feature_names) ^ set(other.feature_names)):
+            raise InputError(f"The two sets of rows have different features: only one has {listed(sorted(odd))}.")
+        if (self.n_features, self.n_targets) != (other.n_features, other.n_targets):
+            raise InputError(
+                f"One set of rows has {other.n_features} features and {other.n_targets} targets, "
+                f"and the other has {self.n_features} and {self.n_targets}."
+            )
+        unnamed = default_names(self.n_targets, "y")
+        if self.target_names != other.target_names and unnamed not in (self.target_names, other.target_names):
+            raise InputError(f"The targets differ: {listed(other.target_names)} against {listed(self.target_names)}.")
+        if not (self.named and other.named) or self.feature_names == other.feature_names:
+            return self
+        place = {name: index for index, name in enumerate(self.feature_names)}
+        return self.take(features=[place[name] for name in other.feature_names])
+
+    def __repr__(self) -> str:
+        rows = "population" if self.population else f"rows={self.counts.sum()}"
+        return (
+            f"Moments({rows}, environments={len(self.environments)}, features={self.n_features}, "
+            f"targets={self.n_targets})"
+        )
+
+
+def _names(given: Sequence[str] | None, count: int, stem: str) -> tuple[str, ...]:
+    if given is None:
+        return default_names(count, stem)
+    names = tuple(str(name) for name in given)
+    if len(names) != count or len(set(names)) != count:
+        raise InputError(f"{count} different names are needed, but these were given: {listed(names)}.")
+    return names
+
+
+def _is_rational(values: Any) -> bool:
+    if isinstance(values, np.ndarray) and values.dtype != object:
+        return values.dtype.kind in "iu"
+    return all(isinstance(value, numbers.Rational) for value in np.array(values, dtype=object).flat)
+
+
+def _check_covariances(sigmas: Floats, us: Floats) -> None:
+    if not (np.isfinite(sigmas).all() and np.isfinite(us).all()):
+        raise InputError("sigmas and us must not hold missing (NaN) or infinite values.")
+    for index, sigma in enumerate(sigmas):
+        spread = np.sqrt(np.abs(np.diag(sigma)))
+        spread[spread == 0] = 1.0
+        correlation = sigma / np.outer(spread, spread)
+        if np.abs(correlation - correlation.T).max() > 1e-6:
+            raise InputError(f"sigmas[{index}] is not symmetric, so it is not a covariance matrix.")
+        try:
+            np.linalg.cholesky(correlation + 1e-6 * np.eye(len(sigma)))
+        except np.linalg.LinAlgError:
+            raise InputError(f"sigmas[{index}] has a negative eigenvalue, so it is not a covariance matrix.") from None

@@ -1,0 +1,32 @@
+"""Thread pools for compiled kernels that release the GIL. Each pool lives for one call, so forking is safe."""
+
+import numbers
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from igr.core.errors import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def thread_count(n_jobs: int | None, *, worthwhile: bool = True) -> int:
+    """Threads to use. None means every core where the work is `worthwhile`; -1 means every core, -2 all but one."""
+    if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
+        raise InputError(f"n_jobs must be None, a number of threads, or -1 for every core, not {n_jobs!r}.")
+    if n_jobs is None and not worthwhile:
+        return 1
+    if n_jobs is not None and n_jobs > 0:
+        return int(n_jobs)
+    from joblib import cpu_count  # It respects affinity masks and container quotas.
+
+    return max(1, cpu_count() + 1 + (n_jobs or -1))
+
+
+def thread_map(function: Callable[[Item], Result], items: Iterable[Item], threads: int) -> list[Result]:
+    """Results in the order of the items. An error or Ctrl-C cancels the items not yet started."""
+    if threads == 1:
+        return [function(item) for item in items]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(function, items))
