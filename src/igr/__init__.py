@@ -7,17 +7,27 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `igr --help` does not wait for scikit-learn and numba.
 _HOMES = {
+    "IGR": "igr.estimators.igr",
+    "IGRCV": "igr.estimators.cv",
     "IGRWarning": "igr.core.errors",
     "InputError": "igr.core.errors",
     "Moments": "igr.core.moments",
+    "igr_path": "igr.core.path",
+    "load": "igr.estimators.model_file",
+    "prediction_variation": "igr.core.variation",
 }
 _SUBPACKAGES = ("baselines", "cluster", "io", "report", "studies", "theory", "timeseries")
 
-__all__ = ["IGRWarning", "InputError", "Moments"]
+__all__ = ["IGR", "IGRCV", "IGRWarning", "InputError", "Moments", "igr_path", "load", "prediction_variation"]
 
 if TYPE_CHECKING:
     from igr.core.errors import IGRWarning, InputError
     from igr.core.moments import Moments
+    from igr.core.path import igr_path
+    from igr.core.variation import prediction_variation
+    from igr.estimators.cv import IGRCV
+    from igr.estimators.igr import IGR
+    from igr.estimators.model_file import load
 
 
 def __getattr__(name: str) -> Any:

@@ -11,13 +11,19 @@ from igr.core.progress import logger
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(*, reorder: bool = False, inline: bool = False) -> Callable[[Function], Function]:
-    """Compile a function on first use. `reorder` lets sums be regrouped and fused, which vectorises them."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+def kernel(*, reorder: bool = False, inline: bool = False, allocates: bool = True) -> Callable[[Function], Function]:
+    """Compile a function on first use.
+
+    Args:
+        reorder: Lets sums be regrouped and fused, which vectorises them.
+        inline: For a small helper that only other kernels call.
+        allocates: False drops reference counting, whose atomic operations would stall an inner loop.
+    """
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates}
     if reorder:
         options["fastmath"] = {"reassoc", "contract", "nsz"}
     if inline:
-        options["forceinline"] = True
+        options |= {"forceinline": True, "no_cpython_wrapper": True}
 
     def decorate(function: Function) -> Function:
         try:

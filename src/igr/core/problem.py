@@ -159,3 +159,12 @@ def feature_mask(chosen: Always, names: Sequence[str], argument: str) -> NDArray
         else:
             raise InputError(f"{argument} must hold feature names or positions below {len(names)}, not {item!r}.")
     return mask
+
+
+def as_problem(moments: "Moments | Problem") -> Problem:
+    """Moments get the default centring and scaling; a problem is used as it is."""
+    if isinstance(moments, Problem):
+        return moments
+    if not hasattr(moments, "standardized"):
+        raise InputError(f"Expected Moments, not {type(moments).__name__}. Build them with Moments.from_data.")
+    return moments.standardized()

@@ -1,0 +1,1 @@
+"""The search over subsets behind `prediction_variation`."""

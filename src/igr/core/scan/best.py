@@ -1,0 +1,59 @@
+"""Each feature's best subset so far. Ties go to the earlier subset, so the order of the work cannot matter."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from igr.core.arrays import Floats, Indices
+from igr.core.compiled import kernel
+from igr.core.lanes import WIDTH, aligned_zeros
+
+
+class Best(NamedTuple):
+    """The state of a scan over subsets of one size.
+
+    Attributes:
+        values: The v to beat, shape (targets, n rounded up to whole vectors).
+        subsets: The subset that reached it, in falling order, or -1s if none has. Shape (targets, n, size).
+    """
+
+    values: Floats
+    subsets: Indices
+
+    @classmethod
+    def to_beat(cls, values: Floats, size: int) -> "Best":
+        targets, n = values.shape
+        padded = aligned_zeros(targets, -(-n // WIDTH) * WIDTH)
+        padded[:, :n], padded[:, n:] = values, -np.inf
+        return cls(padded, np.full((targets, n, size), -1, dtype=np.intp))
+
+    def copy(self) -> "Best":
+        values = aligned_zeros(*self.values.shape)
+        values[:] = self.values
+        return Best(values, self.subsets.copy())
+
+    def merged(self, other: "Best") -> "Best":
+        result = self.copy()
+        mine, theirs = (best.values[:, : self.subsets.shape[1]] for best in (result, other))
+        difference = other.subsets - self.subsets
+        earlier = np.take_along_axis(difference, (difference != 0).argmax(axis=2)[..., None], axis=2)[..., 0] < 0
+        better = (theirs < mine) | ((theirs == mine) & earlier)
+        mine[better], result.subsets[better] = theirs[better], other.subsets[better]
+        return result
+
+
+@kernel(allocates=False)
+def offer(values: Floats, subsets: Indices, target: int, subset: Indices, value: float) -> None:
+    """Make `subset` the witness of each of its members for which it is the best yet."""
+    size = len(subset)
+    for member in subset:
+        better = value < values[target, member]
+        if value == values[target, member]:
+            for place in range(size):
+                if subset[place] != subsets[target, member, place]:
+                    better = subset[place] < subsets[target, member, place]
+                    break
+        if better:
+            values[target, member] = value
+            for place in range(size):
+                subsets[target, member, place] = subset[place]

@@ -1,0 +1,109 @@
+"""The scikit-learn protocol for every linear model that is fitted from `Moments`."""
+
+from abc import ABCMeta, abstractmethod
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+
+from igr.core.arrays import Floats, as_numbers, check_finite, column_names, frame_to_array
+from igr.core.errors import InputError, listed, warn
+from igr.core.moments import Moments
+from igr.estimators.diagnostics import FEWEST_ROWS
+
+
+class MomentsRegressor(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
+    """A subclass writes `fit_moments`, and ends it with `_set_fit`."""
+
+    # With metadata routing on, `env` arrives without a call to set_fit_request.
+    __metadata_request__fit = {"env": True}  # noqa: RUF012
+    __metadata_request__partial_fit = {"env": True}  # noqa: RUF012
+
+    @abstractmethod
+    def fit_moments(self, moments: Moments) -> Self:
+        """Fit from moments instead of rows."""
+
+    def fit(self, X: Any, y: Any, env: Any = None) -> Self:
+        """Fit to X (an array or any data frame) and y (a vector, or a column for each target).
+
+        `env` has one label per row, of any hashable type. Without it the rows are one environment, with a warning.
+        """
+        return self.fit_moments(self._summarise(X, y, env))
+
+    def partial_fit(self, X: Any, y: Any, env: Any = None) -> Self:
+        """Add rows to those seen so far and refit, in memory that does not grow with the rows.
+
+        Every call refits. For many batches it is faster to add up their `Moments` and call `fit_moments` once.
+        """
+        if hasattr(self, "coef_"):
+            if not hasattr(self, "moments_"):
+                raise InputError("A model file holds no moments, so a loaded model cannot take more rows. Use fit.")
+            self._check_columns(X, self._matrix(X))
+        batch = self._summarise(X, y, env)
+        moments = self.moments_ + batch if hasattr(self, "moments_") else batch
+        ready = np.flatnonzero(moments.counts >= FEWEST_ROWS)
+        if 0 < len(ready) < len(moments.environments):
+            waiting = [moments.environments[index] for index in np.flatnonzero(moments.counts < FEWEST_ROWS)]
+            warn(f"Environment {listed(waiting)} has one row so far, and stays out of the fit until it has more.")
+            self.fit_moments(moments.take(ready.tolist()))
+        else:
+            self.fit_moments(moments)
+        self.moments_: Moments = moments
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """Predictions of shape (n,), or (n, targets) if y had a column for each target."""
+        check_is_fitted(self, "coef_")
+        features = self._matrix(X)
+        self._check_columns(X, features)
+        check_finite(features, self.feature_names_, "X")
+        return features @ self.coef_.T + self.intercept_
+
+    def _matrix(self, X: Any) -> NDArray[Any]:
+        """X as scikit-learn would accept it. Finiteness is left to our own check, which names the column."""
+        X = as_numbers(X, "X") if np.ma.is_masked(X) else frame_to_array(X, "X")
+        return check_array(X, ensure_all_finite=False, estimator=self, input_name="X")
+
+    def _check_columns(self, X: Any, matrix: NDArray[Any]) -> None:
+        validate_data(self, X if column_names(X) else matrix, reset=False, skip_check_array=True)
+
+    def _summarise(self, X: Any, y: Any, env: Any) -> Moments:
+        """Validate the rows as scikit-learn does, leaving the estimator untouched until a fit succeeds."""
+        if y is None:
+            raise InputError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
+        return Moments.from_data(self._matrix(X), y, env, feature_names=column_names(X))
+
+    def _set_fit(self, moments: Moments, coef: Floats, intercept: Floats) -> None:
+        """Store coefficients (targets, d) and intercepts (targets,), in the data's units."""
+        self._set_model(
+            moments.feature_names, moments.target_names, moments.named, moments.flat_target, coef, intercept
+        )
+        self.moments_ = moments
+        self.environments_ = moments.environments
+        self.env_rows_: NDArray[np.int64] | None = None if moments.population else moments.counts
+        errors = moments.errors(coef, intercept)
+        self.env_errors_ = errors[0] if moments.flat_target else errors
+
+    def _set_model(
+        self,
+        features: tuple[str, ...],
+        targets: tuple[str, ...],
+        named: bool,
+        flat: bool,
+        coef: Floats,
+        intercept: Floats,
+    ) -> None:
+        self.feature_names_, self.target_names_, self.n_features_in_ = features, targets, len(features)
+        if named:
+            self.feature_names_in_ = np.array(features, dtype=object)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
+        self.coef_: Floats = np.ascontiguousarray(coef[0] if flat else coef) + 0.0  # No negative zeros.
+        self.intercept_: Any = float(intercept[0]) if flat else intercept
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags

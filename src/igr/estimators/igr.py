@@ -1,0 +1,90 @@
+"""The estimator at given penalties."""
+
+from typing import Self
+
+from igr.core.errors import check_non_negative
+from igr.core.moments import Moments
+from igr.core.path import solve_grid
+from igr.core.problem import Always, EnvWeights
+from igr.core.variation import MAX_SUBSETS
+from igr.estimators.guided import GuidedRegressor
+
+
+class IGR(GuidedRegressor):
+    """Linear regression with invariance-guided regularization.
+
+    Minimises ½βᵀΣβ − uᵀβ + Σⱼ (γ·w_k(j) + α)·|βⱼ| + ½·ridge·‖β‖², where Σ and u are E[XXᵀ] and E[XY] averaged
+    over environments, and w_k(j) says how much the best model of at most k features that holds j varies among them.
+
+    Args:
+        k: The largest subset scanned. More finds more stable features, at a cost that grows as d^k.
+        gamma: The strength of the penalty on unstable features. At 0 this is the lasso.
+        alpha: A plain L1 penalty, the paper's λ.
+        ridge: An L2 penalty.
+        center: "pooled" removes the overall mean, so a shift in a mean counts as evidence. "environment" removes
+            each environment's own mean. "none" removes nothing and fits no intercept.
+        standardize: Divide X and y by their pooled root mean square, so that the penalties ignore units.
+        env_weights: "equal", "size", a mapping from label to weight, or weights in the order of the sorted labels.
+        always: Names or positions of features that are in every subset, outside k, and free of every penalty.
+        n_jobs: Threads. None uses every core where the work is large enough to gain.
+        max_subsets: A scan of more subsets is refused.
+        search: "bounded" allows a larger k by searching instead of scanning; the weights are then upper bounds.
+
+    Attributes:
+        coef_: Shape (d,), or (targets, d), in the data's own units.
+        intercept_: The pooled mean of y less `coef_` times the pooled mean of X.
+        weights_: w_k(j) on the standardised scale, shaped like `coef_`.
+        witnesses_: For each feature, the positions of the subset that attains its weight.
+        weights_exact_: False if the weights are upper bounds.
+        environments_: The labels.
+        env_rows_: The rows in each environment.
+        env_errors_: The mean squared error in each training environment, shape (E,) or (targets, E).
+        feature_names_: The data frame's column names, or `x0`, `x1`, ...
+        moments_: The training moments. A model file does not hold them.
+        metadata_: JSON of your own, which `save` and `load` keep.
+
+    Examples:
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> env, cause = np.repeat([0, 1], 5000), rng.normal(size=10000)
+        >>> y = cause + rng.normal(size=10000)
+        >>> effect = np.where(env == 0, 1.0, 0.2) * y + rng.normal(size=10000)
+        >>> IGR(k=1, gamma=3.0).fit(np.column_stack([cause, effect]), y, env=env).coef_.round(1).tolist()
+        [1.0, 0.0]
+    """
+
+    def __init__(
+        self,
+        k: int = 2,
+        gamma: float = 1.0,
+        alpha: float = 0.0,
+        *,
+        ridge: float = 0.0,
+        center: str = "pooled",
+        standardize: bool = True,
+        env_weights: EnvWeights = "equal",
+        always: Always = None,
+        n_jobs: int | None = None,
+        max_subsets: float = MAX_SUBSETS,
+        search: str = "exact",
+    ) -> None:
+        self.k = k
+        self.gamma = gamma
+        self.alpha = alpha
+        self.ridge = ridge
+        self.center = center
+        self.standardize = standardize
+        self.env_weights = env_weights
+        self.always = always
+        self.n_jobs = n_jobs
+        self.max_subsets = max_subsets
+        self.search = search
+
+    def fit_moments(self, moments: Moments) -> Self:
+        """Fit from moments instead of rows. Those from covariances are used as given, without centring or scaling."""
+        gamma, alpha = check_non_negative("gamma", self.gamma), check_non_negative("alpha", self.alpha)
+        problem = self._checked_problem(moments)
+        variation = self._variation(problem)
+        beta = solve_grid(problem, variation.weights, [gamma], [alpha], ridge=self.ridge, n_jobs=self.n_jobs)[0, 0]
+        self._set_solution(problem, variation, beta, gamma, alpha)
+        return self

@@ -1,0 +1,72 @@
+"""The paper's stock returns: read from a folder, or downloaded once and checked."""
+
+import csv
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from igr.core.arrays import Floats
+from igr.core.errors import InputError
+from igr.core.files import PathLike
+from igr.core.progress import logger
+
+_GITHUB = "https://raw.githubusercontent.com"
+SOURCES = {
+    "stock_log_return.npy": (
+        f"{_GITHUB}/Dyloh/IGR/ed67a4ddfef05b6365e74173cf2a1694beea9862/data/stock_log_return.npy",
+        "7896fde80301e3f8dbffa843cb0afc8209d624819c39979017fc20774e2aa04e",
+    ),
+    "snp100.csv": (
+        f"{_GITHUB}/Rose-STL-Lab/MCD/a9de419a6293b34d43b7519621a100dda51fc5a3/assets/snp100.csv",
+        "f85a53e83ec2b6ac865504efccd85395c94e52a0d81ec38c868feff573c60e49",
+    ),
+}
+DAYS_NEEDED = 1450
+
+
+@dataclass(frozen=True, eq=False)
+class Stocks:
+    """Daily log-returns, shape (stocks, days), and the folder that they came from."""
+
+    returns: Floats
+    tickers: tuple[str, ...]
+    folder: Path
+
+
+def load_stocks(folder: PathLike | None = None) -> Stocks:
+    """Read the two files from `folder`, or from the user's cache after downloading them."""
+    where = _download() if folder is None else Path(folder)
+    for name in SOURCES:
+        if not (where / name).is_file():
+            raise InputError(f"{where} has no file {name}. Give the folder that holds it, or none to download it.")
+    try:
+        returns = np.load(where / "stock_log_return.npy", allow_pickle=False).astype(np.float64)
+        with (where / "snp100.csv").open(encoding="utf-8-sig", newline="") as file:
+            tickers = tuple(row["Symbol"] for row in csv.DictReader(file))
+    except (ValueError, KeyError, EOFError) as error:
+        raise InputError(f"The stock files in {where} are damaged ({error}). Download them again.") from error
+    if returns.ndim != 2 or len(returns) != len(tickers) or returns.shape[1] < DAYS_NEEDED:
+        raise InputError(
+            f"The returns in {where} have shape {returns.shape}, but the study needs a row for each of the "
+            f"{len(tickers)} tickers and at least {DAYS_NEEDED} days."
+        )
+    return Stocks(returns, tickers, where)
+
+
+def _download() -> Path:
+    import pooch
+
+    cache = pooch.os_cache("igr")
+    pooch.get_logger().setLevel("WARNING")
+    for name, (address, digest) in SOURCES.items():
+        if not (cache / name).exists():
+            logger.warning("Downloading %s into %s.", name, cache)
+        try:
+            pooch.retrieve(address, known_hash=digest, fname=name, path=cache)
+        except (OSError, ValueError) as error:
+            cause = "its checksum is wrong" if "hash" in str(error) else type(error).__name__
+            raise InputError(
+                f"Could not download {address} ({cause}). Put {' and '.join(SOURCES)} in a folder and pass it with --data."
+            ) from error
+    return cache
