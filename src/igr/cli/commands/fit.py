@@ -1,0 +1,73 @@
+"""`igr fit`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from igr.cli import terminal
+from igr.cli.model_flags import ModelFlags
+from igr.cli.options import AsJson, ColumnFlags, ReadFlags, Tables, check_output, flag, with_groups
+from igr.core.errors import InputError
+
+if TYPE_CHECKING:
+    from igr import IGR, IGRCV
+    from igr.io import TableMoments
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(with_groups(fit))
+
+
+def fit(
+    files: Tables,
+    *,
+    columns: ColumnFlags,
+    validation: Annotated[
+        list[Path] | None, flag("--validation", "FILE", "Rows from a shifted environment, to choose gamma on.")
+    ] = None,
+    out: Annotated[Path | None, flag("--out", "MODEL.json", "Save the model, for igr predict.")] = None,
+    as_json: AsJson = False,
+    settings: ModelFlags,
+    reading: ReadFlags,
+) -> None:
+    """Fit a model to tables, or to the summaries that igr moments wrote.
+
+    \b
+    Example:
+      igr fit sites.csv --target outcome --env site --out model.json
+      igr fit 2023.xlsx 2024.xlsx --target yield --drop plot --gamma 2
+    """
+    from igr.io import read_moments
+
+    if validation and settings.gamma is not None:
+        raise InputError("--validation chooses gamma, and --gamma fixes it. Leave out one of them.")
+    check_output(out, [*files, *(validation or [])])
+    data = read_moments(files, options=reading.options(), **columns.chosen())
+    for note in data.notes:
+        terminal.note(note)
+    arguments: dict[str, Any] = {}
+    if validation:
+        held_out = read_moments(validation, options=reading.options(), recipe=data.recipe)
+        for note in held_out.notes:
+            terminal.note(f"In the validation rows: {note}")
+        arguments["validation"] = held_out.moments
+
+    model = settings.estimator(data).fit_moments(data.moments, **arguments)
+    model.metadata_["recipe"] = data.recipe.to_dict()
+    if out:
+        model.save(out)
+    _show(model, data, as_json)
+    if out:
+        terminal.note(f"Saved the model to {out}.")
+
+
+def _show(model: "IGR | IGRCV", data: "TableMoments", as_json: bool) -> None:
+    summary = model.summary()
+    if as_json:
+        reading = {"dropped_rows": data.dropped, "levels": dict(data.recipe.levels), "notes": data.notes}
+        terminal.show_json(summary.to_dict() | reading)
+        return
+    terminal.say("\n".join(summary.findings) + "\n")
+    text = [place for place, cell in enumerate(summary.rows[0]) if isinstance(cell, str)]
+    terminal.show_table(summary.headers, summary.rows, left=text)

@@ -1,0 +1,51 @@
+"""`igr predict`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from igr.cli import terminal
+from igr.cli.options import ReadFlags, Tables, check_output, flag, with_groups
+from igr.core.text import printable
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(with_groups(predict))
+
+
+def predict(
+    model: Annotated[Path, typer.Argument(metavar="MODEL.json", help="A model that igr fit --out or save() wrote.")],
+    files: Tables,
+    *,
+    out: Annotated[
+        Path | None, flag("--out", "F.csv", "A .csv, .tsv, .csv.gz or .parquet file. Without it, standard output.")
+    ] = None,
+    keep: Annotated[list[str] | None, flag("--keep", "A,B", "Copy these input columns to the output.")] = None,
+    reading: ReadFlags,
+) -> None:
+    """Write a column named "prediction", with one row for each input row.
+
+    The prediction is empty where a column that the model kept is missing or holds an unseen level.
+
+    \b
+    Example:
+      igr predict model.json new.csv --keep patient --out predictions.csv
+    """
+    from igr import load
+    from igr.io import predict_batches, write_table
+    from igr.io.writing import csv_text
+
+    out = None if str(out) == "-" else out
+    check_output(out, [model, *files])
+    notes: list[str] = []
+    batches = predict_batches(load(model), files, options=reading.options(), keep=keep, notes=notes)
+    if out:
+        write_table(batches, out)
+        notes.append(f"Wrote the predictions to {out}.")
+    else:
+        for text in csv_text(batches):
+            sys.stdout.write(printable(text, multiline=True) if sys.stdout.isatty() else text)
+    for note in notes:
+        terminal.note(note)

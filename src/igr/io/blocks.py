@@ -1,0 +1,158 @@
+"""A file's rows, a batch at a time, as the numbers and levels that a recipe asks for."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from igr.core import progress
+from igr.core.arrays import Floats, Indices
+from igr.core.errors import InputError
+from igr.core.limits import MAX_ENVIRONMENTS
+from igr.io.numbers import CellReader
+from igr.io.parts import Part
+from igr.io.plan import Plan
+from igr.io.recipe import Recipe
+from igr.io.table import Batch
+from igr.io.tally import Tally
+
+_MATRIX_CELLS = 2**23
+
+
+@dataclass(frozen=True)
+class Block:
+    """One batch, by column. `codes` index `labels`, and `usable` marks the rows that lack nothing."""
+
+    numbers: dict[str, Floats]
+    texts: dict[str, pl.Series]
+    labels: list[str]
+    codes: Indices
+    usable: NDArray[np.bool_]
+    reader: CellReader
+    batch: Batch
+
+    def levels(self) -> dict[str, set[str]]:
+        return {column: set(cells.filter(self.usable).drop_nulls().unique()) for column, cells in self.texts.items()}
+
+    def matrix(self, recipe: Recipe, rows: Indices | slice) -> Floats:
+        """The features, then the targets, of some rows. What is missing or unseen is NaN."""
+        count = len(self.codes[rows])
+        matrix, at = np.empty((count, len(recipe.feature_names) + len(recipe.targets)), order="F"), 0
+        for column in (*recipe.columns, *recipe.targets):
+            if column in recipe.levels:
+                levels = recipe.levels[column]
+                codes = _codes(self.texts[column][rows], levels)
+                matrix[:, at : at + len(levels)] = codes[:, None] == np.arange(len(levels))
+                matrix[codes < 0, at : at + len(levels)] = np.nan
+                at += len(levels)
+            else:
+                matrix[:, at] = self.numbers[column][rows]
+                at += 1
+        return matrix
+
+
+def row_slices(rows: int, recipe: Recipe) -> Iterator[slice]:
+    """Pieces of a batch whose matrices stay small even if a text column has many levels."""
+    step = max(1, _MATRIX_CELLS // max(1, len(recipe.feature_names)))
+    return (slice(start, start + step) for start in range(0, rows, step))
+
+
+def read_blocks(
+    plan: Plan,
+    part: Part,
+    tally: Tally,
+    advance: progress.Advance | None = None,
+    *,
+    keep_empty: bool = False,
+    also: Sequence[str] = (),
+) -> Iterator[Block]:
+    """`advance` is told of the bytes read, and `also` names further columns that each block's batch must hold."""
+    recipe, table = plan.recipe, plan.open(part)
+    reader = CellReader(table, plan.options)
+    names = (*recipe.columns, *recipe.targets)
+    places = dict(zip(names, table.index.find_distinct(names), strict=True))
+    env = None if recipe.env is None else table.index.find(recipe.env)
+    needed = [*places.values(), *map(table.index.find, also), *([] if env is None else [env])]
+    rows, done, size = 0, 0.0, part.size
+    for batch in table.batches(needed, keep_empty):
+        if not len(batch.frame):
+            continue
+        rows += len(batch.frame)
+        block = _read_block(plan, reader, batch, places, tally)
+        block = replace(block, labels=[part.label]) if env is None else _with_labels(block, env, tally)
+        for counter, chosen in ((tally.kept, block.usable), (tally.dropped, ~block.usable)):
+            counts = np.bincount(block.codes[chosen], minlength=len(block.labels)).tolist()
+            counter.update({label: count for label, count in zip(block.labels, counts, strict=True) if count})
+        yield block
+        if advance:
+            advance(size * (batch.progress - done))
+        done = batch.progress
+    for note in dict.fromkeys(table.notes if rows else [*table.notes, "There are no rows below the header."]):
+        tally.file_notes.setdefault(note, []).append(part.name)
+
+
+def _read_block(plan: Plan, reader: CellReader, batch: Batch, places: dict[str, int], tally: Tally) -> Block:
+    rows = len(batch.frame)
+    block = Block({}, {}, [], np.zeros(rows, dtype=np.intp), np.ones(rows, dtype=bool), reader, batch)
+    for column, place in places.items():
+        needed = column not in plan.idle
+        if column not in plan.recipe.levels:
+            values = block.numbers[column] = reader.numbers(place, batch)
+            if needed and np.isnan(values.min()):
+                _mark_missing(block, column, np.isnan(values), tally)
+            continue
+        cells = block.texts[column] = reader.levels(place, batch)
+        if needed:
+            _mark_missing(block, column, cells.is_null().to_numpy(), tally)
+        if plan.fixed_levels:
+            unseen = (~cells.is_in(list(plan.recipe.levels[column]))).fill_null(False)
+            block.usable[unseen.to_numpy() & needed] = False
+            for row in (unseen & cells.is_first_distinct()).arg_true().head(20):
+                tally.add_unseen(column, cells[row], _where(block, row))
+    return block
+
+
+def _with_labels(block: Block, place: int, tally: Tally) -> Block:
+    # Each distinct cell is made a label once, as most batches have few.
+    cells, column = block.batch.cells(place), block.reader.table.columns[place]
+    distinct, inverse = _factorized(cells)
+    if len(distinct) > MAX_ENVIRONMENTS + 1:
+        raise InputError(
+            f'Column "{column}" has {len(distinct):,} different labels in {len(cells):,} rows, and the limit is '
+            f"{MAX_ENVIRONMENTS:,} environments. It may be a row identifier: give --env a column that groups the "
+            "rows, such as a site or a year."
+        )
+    text = block.reader.labels(place, Batch(distinct.to_frame())).fill_null("")
+    labels = sorted(text.unique())
+    codes = _codes(text, labels)[inverse]
+    if labels[0] == "":
+        _mark_missing(block, column, codes == 0, tally)
+    return replace(block, labels=labels, codes=codes)
+
+
+def _factorized(cells: pl.Series) -> tuple[pl.Series, Indices]:
+    if cells.dtype.is_nested() or cells.dtype == pl.Null:
+        return cells[:1], np.zeros(len(cells), dtype=np.intp)
+    ranks = cells.rank("dense").fill_null(0).to_numpy().astype(np.intp)
+    ranks -= ranks.min()
+    example = np.empty(ranks.max() + 1, dtype=np.intp)
+    example[ranks] = np.arange(len(cells))
+    return cells[example], ranks
+
+
+def _codes(cells: pl.Series, levels: Sequence[str]) -> Indices:
+    """Each cell's place among the levels, or -1."""
+    return cells.cast(pl.Enum(levels), strict=False).to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
+
+
+def _where(block: Block, row: int) -> str:
+    return f"{block.reader.table.where(block.batch, row)} of {block.reader.table.name}"
+
+
+def _mark_missing(block: Block, column: str, missing: NDArray[np.bool_], tally: Tally) -> None:
+    if count := int(missing.sum()):
+        block.usable[missing] = False
+        tally.missing[column] += count
+        tally.first_missing.setdefault(column, _where(block, int(missing.argmax())))

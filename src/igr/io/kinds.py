@@ -1,0 +1,112 @@
+"""Judging from a sample what a column holds: numbers, text, dates or identifiers."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+import polars as pl
+
+from igr.core.arrays import Floats
+from igr.io.dates import CLOCK_PATTERN, DATE_PATTERN
+from igr.io.numbers import CellReader, is_castable_to_text, is_native_number
+
+MAX_GUESSED_LEVELS = 200
+_FEWEST_FOR_IDENTIFIER = 10
+
+_IDENTIFIER_NAME = re.compile(r"(?i:(^|[\W_])id$|^id[\W_]|^row[\W_]?(id|no|number)$)|[a-z](Id|ID)$")
+_INDEX_NAME = re.compile(r"(?i)^(index|idx|row|level_0|__index_level_\d+__)$")
+_UNNAMED = re.compile(r"^(Unnamed: \d+|\.\.\.\d+|__index_level_\d+__|)$")
+_DATE_NAME = re.compile(r"(?i)(^|[\W_])(date|datum)($|[\W_])")
+
+
+class Kind(Enum):
+    """The values of the kinds that give no features finish the sentence "Left out as ..."."""
+
+    NUMBER = "numbers"
+    TEXT = "text"
+    DATE = "dates or times"
+    IDENTIFIER = "identifiers"
+    COUNTER = "row numbers"
+    FREE_TEXT = "text with too many different values"
+    UNNAMED = "unnamed"
+    EMPTY = "empty"
+    NESTED = "neither numbers nor text"
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Some cells of one column in one file."""
+
+    reader: CellReader
+    header: str
+    cells: pl.Series
+
+
+def judge(samples: Sequence[Sample], *, chosen: bool) -> Kind:
+    """The kind of a column across files. A column `chosen` by the user is never an identifier."""
+    header = samples[0].header
+    if any(sample.cells.dtype.is_temporal() for sample in samples):
+        return Kind.DATE
+    if not all(is_castable_to_text(sample.cells) for sample in samples):
+        return Kind.NESTED
+    plain = [_plain_numbers(sample) for sample in samples]
+    numbers = [values for values in plain if values is not None and len(values)]
+    if any(values is None for values in plain):
+        kind = _judge_text(samples, chosen)
+    else:
+        kind = Kind.EMPTY if not numbers else Kind.NUMBER if chosen else _judge_numbers(header, numbers)
+    if _UNNAMED.match(header) and not chosen and kind is not Kind.EMPTY:
+        return Kind.UNNAMED
+    return Kind.IDENTIFIER if kind is Kind.TEXT and not chosen and _IDENTIFIER_NAME.search(header) else kind
+
+
+def _plain_numbers(sample: Sample) -> Floats | None:
+    """The values that are present, if all are numbers in the plain form."""
+    cells = sample.cells if is_native_number(sample.cells) else sample.cells.cast(pl.String)
+    values = cells.cast(pl.Float64, strict=False)
+    if values.null_count() > cells.null_count():
+        cells = sample.reader.present(cells)
+        values = cells.cast(pl.Float64, strict=False)
+    if values.null_count() > cells.null_count():
+        return None
+    array = values.to_numpy()
+    return array[~np.isnan(array)]
+
+
+def _judge_numbers(header: str, files: list[Floats]) -> Kind:
+    values = np.concatenate(files)
+    if _DATE_NAME.search(header) and any(
+        np.all((low < values) & (values < high)) for low, high in ((2e4, 6e4), (19e6, 21e6))
+    ):
+        return Kind.DATE  # A spreadsheet's serial days, or 20240131.
+    if np.any(values != np.round(values)):
+        return Kind.NUMBER
+    if _IDENTIFIER_NAME.search(header) and len(np.unique(values)) > 2:
+        return Kind.IDENTIFIER
+    if any(len(np.unique(part)) < len(part) for part in files):
+        return Kind.NUMBER
+    counts_up = values.min() in (0, 1) and all(np.ptp(part) == len(part) - 1 for part in files)
+    long_enough = max(map(len, files)) >= _FEWEST_FOR_IDENTIFIER
+    return Kind.COUNTER if _INDEX_NAME.match(header) or (counts_up and long_enough) else Kind.NUMBER
+
+
+def _judge_text(samples: Sequence[Sample], chosen: bool) -> Kind:
+    reader = samples[0].reader
+    text = pl.concat([sample.reader.present(sample.cells).drop_nulls() for sample in samples])
+    if reader.is_truth(text):
+        return Kind.NUMBER
+    if 2 * (text.str.contains(DATE_PATTERN) | text.str.contains(CLOCK_PATTERN)).sum() > len(text):
+        return Kind.DATE
+    numeric = reader.is_number(text)
+    words = text.filter(~numeric).n_unique()
+    # Stray words do not make a column text: they are reported by line when it is read.
+    if 2 * numeric.sum() >= len(text) or text.filter(numeric).n_unique() > 2 * words:
+        return Kind.IDENTIFIER if not chosen and _IDENTIFIER_NAME.search(samples[0].header) else Kind.NUMBER
+    distinct = text.n_unique()
+    if distinct >= _FEWEST_FOR_IDENTIFIER and distinct > 0.9 * len(text):
+        return Kind.IDENTIFIER
+    if distinct > MAX_GUESSED_LEVELS or (distinct >= _FEWEST_FOR_IDENTIFIER and 2 * distinct > len(text)):
+        return Kind.FREE_TEXT
+    return Kind.TEXT

@@ -1,0 +1,215 @@
+"""Reading a table's cells as numbers or as labels, with the spellings of a missing value."""
+
+import shlex
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from igr.core.arrays import Floats
+from igr.core.errors import InputError
+from igr.io.names import PADDING
+from igr.io.options import ReadOptions
+from igr.io.table import Batch, Table
+
+_SPREADSHEET_ERRORS = ("#n/a", "#na", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!")
+MISSING_TEXT = frozenset(("", "na", "n/a", "n.a.", "nan", "null", "<na>", "\\n", *_SPREADSHEET_ERRORS))
+# Among words these may be real answers, so they mean "missing" only among numbers.
+MISSING_NUMBERS = MISSING_TEXT | {"none", "nil", "missing", "-nan", "nat", "-", "--", "–", "—", ".", "..", "?"}
+
+_TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+_PLAIN_SIGNS = dict(zip("０１２３４５６７８９．，－＋−–\xa0\u2009\u202f’", "0123456789.,-+--   '", strict=True))
+_CURRENCY = "[$€£¥₹]"
+_OTHER_MARK = {".": ",", ",": "."}
+_PATTERNS = {
+    mark: rf"^[+-]?(\d*|[1-9]\d{{0,2}}([{other} ']\d{{3}})+|[1-9]\d?([{other}]\d\d)+[{other}]\d{{3}})"
+    rf"([{mark}]\d*)?([eE][+-]?\d+)?$"
+    for mark, other in _OTHER_MARK.items()
+}
+
+
+def as_text(cells: pl.Series) -> pl.Series:
+    """Labels as typed, without surrounding space; an empty one is null."""
+    text = cells.cast(pl.String).str.strip_chars(PADDING).str.normalize("NFC")
+    return text.replace("", None)
+
+
+def is_native_number(cells: pl.Series) -> bool:
+    return cells.dtype.is_numeric() or cells.dtype in (pl.Boolean, pl.Null)
+
+
+def is_castable_to_text(cells: pl.Series) -> bool:
+    return not (cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Object, pl.Duration))
+
+
+def _bare(text: pl.Series) -> pl.Series:
+    """Numbers with an ordinary sign in front and no currency or per cent sign."""
+    text = text.str.replace_many(_PLAIN_SIGNS).str.replace(rf"^([-+(]?){_CURRENCY} ?|(?: ?{_CURRENCY}| ?%)$", "${1}")
+    return text.str.replace(r"^\(([\d.,' ]+)\)$|^([\d.,' ]+)-$", "-${1}${2}")
+
+
+def _parse(text: pl.Series, mark: str) -> pl.Series:
+    """Null where a cell is not a number with this decimal mark."""
+    bare = _bare(text)
+    digits = bare.str.replace_all(f"[{_OTHER_MARK[mark]} ']", "").str.replace(",", ".", literal=True)
+    valid = bare.str.contains(_PATTERNS[mark]) | bare.str.contains(r"^(?i)[+-]?inf(inity)?$")
+    values = digits.set(~valid.fill_null(False), None).cast(pl.Float64, strict=False)
+    return (values / 100).zip_with(text.str.ends_with("%").fill_null(False), values)
+
+
+def _evidence(text: pl.Series) -> dict[str, int]:
+    """How many cells are numbers only with each decimal mark."""
+    point, comma = (_parse(text, mark).is_not_null() for mark in ".,")
+    return {".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())}
+
+
+class CellReader:
+    """Reads the columns of one table. A column's decimal mark is settled once, from the table's sample."""
+
+    def __init__(self, table: Table, options: ReadOptions) -> None:
+        self.table, self._options = table, options
+        extra, kept = ({word.lower() for word in words} for words in (options.missing, options.not_missing))
+        self._missing_text = sorted((MISSING_TEXT - kept) | extra)
+        self._missing_numbers = sorted(MISSING_NUMBERS | extra)
+        self._codes = pl.Series(options.missing, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls().to_numpy()
+        self._marks: dict[int, str] = {}
+        self._currencies: dict[int, set[str]] = {}
+
+    def labels(self, place: int, batch: Batch) -> pl.Series:
+        """Text as typed: only an empty cell, or NaN in a column of floats, is missing."""
+        cells = batch.cells(place)
+        if not is_castable_to_text(cells):
+            raise InputError(f"{self._column(place)} holds {cells.dtype} values, which cannot serve as labels.")
+        return as_text(cells.fill_nan(None) if cells.dtype.is_float() else cells)
+
+    def levels(self, place: int, batch: Batch) -> pl.Series:
+        return _without(self.labels(place, batch), self._missing_text)
+
+    def present(self, cells: pl.Series) -> pl.Series:
+        """The text of the cells, null where it is a spelling of a missing number."""
+        return _without(as_text(cells), self._missing_numbers)
+
+    def is_number(self, text: pl.Series) -> pl.Series:
+        return _parse(text, ".").is_not_null() | _parse(text, ",").is_not_null()
+
+    def is_truth(self, text: pl.Series) -> bool:
+        words = text.drop_nulls().str.to_lowercase()
+        return bool(words.is_in([*_TRUTH, "0", "1"]).all() and words.is_in(list(_TRUTH)).any())
+
+    def numbers(self, place: int, batch: Batch, *, check: bool = True) -> Floats:
+        """NaN where a value is missing. Without `check`, the caller must look for infinite values."""
+        cells = batch.cells(place)
+        if is_native_number(cells):
+            values = (cells if cells.dtype == pl.Float64 else cells.cast(pl.Float64)).to_numpy()
+        elif cells.dtype.is_temporal() or not is_castable_to_text(cells):
+            raise InputError(f"{self._column(place)} holds {cells.dtype} values, not numbers.")
+        else:
+            values = self._from_text(place, batch).to_numpy()
+        if len(self._codes):
+            codes = self._codes.astype(np.float32) if cells.dtype == pl.Float32 else self._codes
+            values = np.where(np.isin(values, codes), np.nan, values)
+        if check and (infinite := np.isinf(values)).any():
+            row = int(infinite.argmax())
+            raise InputError(
+                f'{self._column(place)} has an infinite value, "{cells[row]}", {self.table.where(batch, row)}. '
+                f"Correct it, or mark it as missing with --missing={values[row]}"
+            )
+        return values
+
+    def _column(self, place: int) -> str:
+        return f'Column "{self.table.columns[place]}" in {self.table.name}'
+
+    def _note(self, note: str) -> None:
+        if note not in self.table.notes:
+            self.table.notes.append(note)
+
+    def _from_text(self, place: int, batch: Batch) -> pl.Series:
+        cells = batch.cells(place).cast(pl.String)
+        plain = cells.cast(pl.Float64, strict=False)
+        all_plain = plain.null_count() == cells.null_count()
+        if all_plain and (self.table.separator is None or self._mark(place) == "."):
+            return plain
+        text = self.present(cells)
+        if self.is_truth(text):
+            self._note(f'Column "{self.table.columns[place]}" was read as 1 for true or yes and 0 for false or no.')
+            return text.str.to_lowercase().replace_strict({**_TRUTH, "0": 0.0, "1": 1.0}, return_dtype=pl.Float64)
+        mark = self._mark(place)
+        values = text.cast(pl.Float64, strict=False)
+        if mark == "," or values.null_count() > text.null_count():
+            values = _parse(text, mark)
+            self._check_signs(place, text, mark)
+        if len(stray := (values.is_null() & text.is_not_null()).arg_true()):
+            raise self._stray(place, batch, text, stray)
+        return values
+
+    def _check_signs(self, place: int, text: pl.Series, mark: str) -> None:
+        if mark == "," and text.str.contains(",", literal=True).any():
+            self._note("Numbers were read with a decimal comma. --decimal overrides this.")
+        if text.str.contains(_OTHER_MARK[mark], literal=True).any():
+            self._note(f'"{_OTHER_MARK[mark]}" in numbers was read as marking thousands. --decimal overrides this.')
+        if text.str.ends_with("%").any():
+            self._note(f'Column "{self.table.columns[place]}" has percentages, which were read as fractions of 1.')
+        signs = self._currencies.setdefault(place, set())
+        signs.update(text.str.extract(f"({_CURRENCY})").drop_nulls().unique())
+        if len(signs) > 1:
+            raise InputError(f"{self._column(place)} mixes {' and '.join(sorted(signs))}. Convert it to one currency.")
+
+    def _stray(self, place: int, batch: Batch, text: pl.Series, rows: pl.Series) -> InputError:
+        word, where = text[rows[0]], self.table.where(batch, rows[0])
+        if self.is_number(text.gather(rows[:1]))[0]:
+            return InputError(
+                f'{self._column(place)} has "{word}" {where}, but its decimal mark is "{self._mark(place)}". '
+                "Correct that cell, or set the mark with --decimal."
+            )
+        shown = word if len(word) <= 60 else word[:60] + "…"
+        remedy = f"Mark it as missing with --missing {shlex.quote(shown)}"
+        if (words := text.gather(rows).n_unique()) > 1:
+            return InputError(
+                f'{self._column(place)} should be numeric, but has "{shown}" {where} and {words - 1:,} other such '
+                f"values. {remedy}, or use --categorical or --drop on the column when fitting."
+            )
+        return InputError(f'{self._column(place)} is numeric except for "{shown}" {where}. {remedy}')
+
+    def _mark(self, place: int) -> str:
+        if place not in self._marks:
+            self._marks[place] = self._options.decimal or self._find_mark(place)
+        return self._marks[place]
+
+    def _find_mark(self, place: int) -> str:
+        cells = self.table.sample.cells(place).cast(pl.String)
+        if self.table.separator != ";" and not self._has_commas:
+            return "."
+        text = self.present(cells)
+        own = _evidence(text)
+        if any(own.values()):
+            return max(own, key=own.__getitem__)
+        shown = [mark for mark, count in self._file_evidence.items() if count]
+        unclear = (_parse(text, ".") != _parse(text, ",")).arg_true()
+        if len(shown) == 1 or not len(unclear):
+            return shown[0] if shown else "."
+        if "," not in text[unclear[0]] and self.table.separator != ";" and not shown:
+            return "."
+        raise InputError(
+            f'{self._column(place)} has "{text[unclear[0]]}" {self.table.where(self.table.sample, unclear[0])}, where '
+            "the mark may stand before decimals or between thousands. Name the decimal mark with --decimal point or "
+            "--decimal comma."
+        )
+
+    @cached_property
+    def _all_text(self) -> pl.Series:
+        columns = [cells for cells in self.table.sample.frame.iter_columns() if not is_native_number(cells)]
+        columns = [cells.cast(pl.String) for cells in columns if is_castable_to_text(cells)]
+        return pl.concat([pl.Series(dtype=pl.String), *columns], rechunk=True)
+
+    @cached_property
+    def _has_commas(self) -> bool:
+        """Whether any cell could be a number that is not in the plain form."""
+        return bool(self._all_text.str.contains(r"[,，]\d|\d\.\d{3}\.\d{3}").any())
+
+    @cached_property
+    def _file_evidence(self) -> dict[str, int]:
+        return _evidence(as_text(self._all_text))
+
+
+def _without(text: pl.Series, spellings: list[str]) -> pl.Series:
+    return text.set(text.str.to_lowercase().is_in(spellings).fill_null(False), None)

@@ -1,0 +1,180 @@
+"""The files behind what a user names: files, folders, patterns and standard input."""
+
+import glob
+import os
+import re
+import shutil
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from urllib.parse import unquote
+
+import polars as pl
+
+from igr.core.errors import InputError, listed
+from igr.core.files import PathLike
+from igr.core.moments_file import is_moments_file
+from igr.io.columnar import open_columnar
+from igr.io.delimited import open_delimited
+from igr.io.names import tidy
+from igr.io.options import ReadOptions
+from igr.io.table import Batch, Table, key
+from igr.io.workbooks import open_workbook
+
+Files = PathLike | Sequence[PathLike]
+
+_EXTENSION = re.compile(
+    r"(?i)\.((csv|tsv|tab|txt|dat)(\.(gz|bz2|xz))?|parquet|pq|arrows?|feather|ipc|xls[xmb]?|ods|moments|npz)$"
+)
+_COLUMNAR = {b"PAR1": "Parquet", b"ARROW1\0": "Arrow", b"\xff\xff\xff\xff": "Arrow stream"}
+
+
+@dataclass(frozen=True)
+class Part:
+    """One file: where it is, what messages call it, its label as an environment, and its `name=value` folders."""
+
+    path: Path
+    name: str
+    label: str = ""
+    partition: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def size(self) -> int:
+        return self.path.stat().st_size
+
+    def open(self, options: ReadOptions) -> Table:
+        with self.path.open("rb") as file:
+            start = file.read(8)
+        if is_moments_file(self.path):
+            raise InputError(f"{self.name} holds moments, and this needs rows. Give the table itself.")
+        if kind := next((kind for magic, kind in _COLUMNAR.items() if start.startswith(magic)), None):
+            table = open_columnar(self.path, self.name, kind)
+        elif start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            table = open_workbook(self.path, self.name, options)
+        else:
+            table = open_delimited(self.path, self.name, options)
+        return _with_constants(table, [pair for pair in self.partition if not table.index.all(pair[0])])
+
+
+def _with_constants(table: Table, constants: list[tuple[str, str]]) -> Table:
+    if not constants:
+        return table
+    width = len(table.header)
+    columns = [pl.lit(value, pl.String).alias(key(width + at)) for at, (_, value) in enumerate(constants)]
+
+    def extended(batch: Batch) -> Batch:
+        return replace(batch, frame=batch.frame.with_columns(columns))
+
+    def batches(places: Sequence[int], keep_empty: bool) -> Iterator[Batch]:
+        return map(extended, table.batches([place for place in places if place < width], keep_empty))
+
+    header = [*table.header, *(name for name, _ in constants)]
+    return replace(table, header=header, batches=batches, sample=extended(table.sample))
+
+
+@contextmanager
+def find_parts(files: Files, notes: list[str]) -> Iterator[list[Part]]:
+    """Standard input ("-") and pipes are copied to a scratch file, which lasts as long as the block."""
+    parts = []
+    with ExitStack() as stack:
+        for given in as_paths(files):
+            if str(given) == "-" or (given.exists() and not given.is_file() and not given.is_dir()):
+                parts.append(_spooled(given, Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="igr-")))))
+            else:
+                parts += _expanded(given, notes)
+        _check_distinct(parts)
+        yield _labelled(parts)
+
+
+def as_paths(files: Files) -> list[Path]:
+    paths = [Path(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
+    if not paths:
+        raise InputError("No file was given.")
+    return paths
+
+
+def check_not_input(output: PathLike, files: Files) -> None:
+    """Refuse an output that is one of the inputs, under any name."""
+    if not Path(output).is_file():
+        return
+    for given in as_paths(files):
+        if str(given) == "-":
+            same = _is_standard_input(Path(output))
+        else:
+            same = any(part.path.samefile(output) for part in _expanded(given, []))
+        if same:
+            raise InputError(f"{output} is an input, and writing there would destroy it. Choose another name.")
+
+
+def _is_standard_input(path: Path) -> bool:
+    try:
+        return os.path.samestat(os.fstat(sys.stdin.fileno()), path.stat())
+    except (OSError, ValueError):
+        return False
+
+
+def _spooled(given: Path, folder: Path) -> Part:
+    with (folder / "input").open("wb") as copy:
+        if str(given) == "-":
+            shutil.copyfileobj(sys.stdin.buffer, copy)
+            return Part(folder / "input", "standard input")
+        with given.open("rb") as pipe:
+            shutil.copyfileobj(pipe, copy)
+    return Part(folder / "input", str(given))
+
+
+def _expanded(given: Path, notes: list[str]) -> list[Part]:
+    if given.is_dir():
+        return _folder(given, notes)
+    if given.exists():
+        return [Part(given, str(given))]
+    # Windows shells pass a pattern on as it is.
+    if not (matches := sorted(glob.glob(str(given)))):  # noqa: PTH207
+        raise InputError(f"{given} does not exist. Check its name and folder.")
+    return [part for match in matches if Path(match).exists() for part in _expanded(Path(match), notes)]
+
+
+def _folder(folder: Path, notes: list[str]) -> list[Part]:
+    parts, skipped = [], []
+    for path in sorted(folder.rglob("*")):
+        steps = path.relative_to(folder).parts
+        if not path.is_file() or any(step.startswith((".", "_", "~$")) and "=" not in step for step in steps):
+            continue
+        if _EXTENSION.search(path.name) and not path.name.lower().startswith(("readme", "licen")):
+            pairs = [step.partition("=") for step in steps[:-1] if "=" in step[1:]]
+            partition = tuple(
+                (tidy(unquote(name)), "" if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value))
+                for name, _, value in pairs
+            )
+            parts.append(Part(path, str(path), partition=partition))
+        else:
+            skipped.append(path.name)
+    if not parts:
+        raise InputError(
+            f"The folder {folder} holds no CSV, TSV, Parquet, Arrow or Excel file. Name the files to read."
+        )
+    if skipped:
+        notes.append(f"Not read from {folder}, as their names are not those of tables: {listed(skipped)}.")
+    return parts
+
+
+def _check_distinct(parts: list[Part]) -> None:
+    seen = set()
+    for part in parts:
+        if (place := part.path.resolve()) in seen:
+            raise InputError(f"{part.name} is given twice, so its rows would count twice. Name it once.")
+        seen.add(place)
+
+
+def _labelled(parts: list[Part]) -> list[Part]:
+    """A file is labelled by its partition, else by its bare name, else (if that is shared) by its path."""
+    stems = [_EXTENSION.sub("", Path(part.name).name) or part.name for part in parts]
+    uses = Counter(stems)
+    return [
+        replace(part, label="/".join(map("=".join, part.partition)) or (stem if uses[stem] == 1 else part.name))
+        for part, stem in zip(parts, stems, strict=True)
+    ]

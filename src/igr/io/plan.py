@@ -1,0 +1,200 @@
+"""Deciding which columns to read and how, from the first rows of the files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypedDict, Unpack
+
+from igr.core.errors import InputError, listed
+from igr.core.limits import check_size
+from igr.io.kinds import Kind, Sample, judge
+from igr.io.names import NameIndex, Names, as_names, fold
+from igr.io.numbers import CellReader
+from igr.io.options import ReadOptions
+from igr.io.parts import Part
+from igr.io.recipe import Recipe
+from igr.io.table import Table
+
+_SURVEYED_FILES = 32
+_SURVEYED_CELLS = 2**22
+
+
+class Columns(TypedDict, total=False):
+    """Which columns play which part. Names match regardless of case; a string may list several, with commas.
+
+    Attributes:
+        target: The column or columns to predict.
+        env: The column of environment labels. Without it, each file is an environment.
+        features: The only columns to use, taken even if they look like identifiers.
+        drop: Columns not to use.
+        categorical: Columns to encode as text, whatever they hold.
+        numeric: Columns to use as numbers, even if they look like identifiers.
+    """
+
+    target: Names
+    env: str | None
+    features: Names
+    drop: Names
+    categorical: Names
+    numeric: Names
+
+
+@dataclass
+class Plan:
+    """All that is needed to read any one of the files, in any process.
+
+    Attributes:
+        recipe: The columns to read.
+        fixed_levels: Whether the recipe's levels are final. Otherwise they are gathered from the rows.
+        notes: What was left out, and why.
+        idle: Columns that a row can do without, because the model gives them no weight.
+    """
+
+    recipe: Recipe
+    options: ReadOptions
+    fixed_levels: bool
+    notes: list[str] = field(default_factory=list)
+    idle: frozenset[str] = frozenset()
+    _opened: dict[Part, Table] = field(default_factory=dict, repr=False)
+
+    def open(self, part: Part) -> Table:
+        """A file that the survey opened is not opened again: a workbook is slow to load."""
+        return self._opened.pop(part, None) or part.open(self.options)
+
+    def peek(self, part: Part) -> Table:
+        """The table that `open` will give."""
+        self._opened[part] = self.open(part)
+        return self._opened[part]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_opened": {}}
+
+
+def make_plan(
+    parts: Sequence[Part],
+    options: ReadOptions | None = None,
+    recipe: Recipe | None = None,
+    time: str | None = None,
+    **columns: Unpack[Columns],
+) -> Plan:
+    """Follow `recipe`, in which `env` may be replaced, or else survey the files for one."""
+    options = options or ReadOptions()
+    if unknown := set(columns) - set(Columns.__annotations__):
+        raise TypeError(f"Unexpected argument {listed(sorted(unknown))}.")
+    if recipe is not None:
+        if given := [name for name, value in columns.items() if value and name != "env"]:
+            raise InputError(f"A recipe already says which columns to read, so leave out {listed(given)}.")
+        return Plan(replace(recipe, env=columns.get("env", recipe.env)), recipe.applied_to(options), True)
+    opened, cells = {}, 0
+    for part in _spread(parts):
+        opened[part] = table = part.open(options)
+        if (cells := cells + table.sample.frame.height * len(table.header)) > _SURVEYED_CELLS:
+            break
+    survey = _Survey([CellReader(table, options) for table in opened.values()], columns)
+    # Without --env the partitions are the environments, so their folders' names are no features.
+    recipe, notes = survey.recipe([*([] if columns.get("env") else dict(parts[0].partition)), *as_names(time)])
+    recipe = replace(recipe, missing=tuple(options.missing), not_missing=tuple(options.not_missing))
+    return Plan(recipe, options, False, notes, opened)
+
+
+def _spread(parts: Sequence[Part]) -> list[Part]:
+    """The first file, and others from all along the list."""
+    return list(parts[:: -(-len(parts) // _SURVEYED_FILES)])
+
+
+class _Survey:
+    def __init__(self, readers: list[CellReader], columns: Columns) -> None:
+        self._readers = readers
+        first = readers[0].table
+        names = list(first.columns)
+        for reader in readers[1:]:
+            known = set(map(fold, names))
+            names += [name for name in reader.table.columns if fold(name) not in known]
+        self._index = NameIndex(names, first.name if len(readers) == 1 else "these files", first.hint)
+
+        def named(given: Names) -> list[str]:
+            return list(dict.fromkeys(names[self._index.find(name)] for name in self._index.expand(as_names(given))))
+
+        self._targets, self._features = named(columns.get("target")), named(columns.get("features"))
+        self._categorical, self._numeric = named(columns.get("categorical")), named(columns.get("numeric"))
+        self._env = None if (env := columns.get("env")) is None else names[self._index.find(env)]
+        self._dropped = {
+            names[place]
+            for name in self._index.expand(as_names(columns.get("drop")))
+            for place in self._index.all(name) or [self._index.find(name)]
+        }
+        self._check_roles()
+
+    def _check_roles(self) -> None:
+        if not self._targets:
+            raise InputError(f"Name the column to predict with --target. The columns are {listed(self._index.names)}.")
+        if self._env in self._targets:
+            raise InputError(f'Column "{self._env}" cannot be both the target and the environment.')
+        if both := [name for name in self._features if name in self._targets]:
+            raise InputError(f"{listed(both)} cannot be both a target and a feature. Take it out of --features.")
+        if both := [name for name in self._categorical if name in self._targets + self._numeric]:
+            raise InputError(f"{listed(both)} is to be read as numbers, so take it out of --categorical.")
+        for name in self._targets:
+            if (kind := self._kind(name)) not in (Kind.NUMBER, Kind.EMPTY):
+                raise InputError(f'The target "{name}" holds {kind.value}, and igr predicts numbers. Choose another.')
+
+    def recipe(self, reserved: list[str]) -> tuple[Recipe, list[str]]:
+        taken = {*self._targets, self._env, *(self._index.names[self._index.find(name)] for name in reserved)}
+        candidates = self._features or [name for name in dict.fromkeys(self._index.names) if name not in taken]
+        kinds = {name: self._feature_kind(name) for name in candidates if name not in self._dropped}
+        self._look_further([name for name, kind in kinds.items() if kind is Kind.EMPTY], kinds)
+        used = [name for name, kind in kinds.items() if kind in (Kind.NUMBER, Kind.TEXT)]
+        notes = self._left_out(kinds)
+        if not used:
+            raise InputError(" ".join(["No column is left to use as a feature.", *notes]))
+        for reader in self._readers:
+            if absent := [name for name in used if not reader.table.index.all(name)]:
+                raise InputError(
+                    f"{reader.table.name} has no column {listed(absent)}, which other files have. Leave it out with "
+                    "--drop, or give it the same name in every file."
+                )
+        check_size(1, len(used) + len(self._targets))
+        levels = {name: () for name in used if kinds[name] is Kind.TEXT}
+        return Recipe(columns=tuple(used), levels=levels, targets=tuple(self._targets), env=self._env), notes
+
+    def _samples(self, name: str) -> list[Sample]:
+        found = [(reader, reader.table.index.find(name)) for reader in self._readers if reader.table.index.all(name)]
+        return [Sample(reader, reader.table.header[at], reader.table.sample.cells(at)) for reader, at in found]
+
+    def _kind(self, name: str) -> Kind:
+        return judge(self._samples(name), chosen=name in self._features or name in self._targets)
+
+    def _feature_kind(self, name: str) -> Kind:
+        if name in self._categorical or name in self._numeric:
+            return Kind.TEXT if name in self._categorical else Kind.NUMBER
+        kind = self._kind(name)
+        if name not in self._features or kind in (Kind.NUMBER, Kind.TEXT, Kind.EMPTY):
+            return kind
+        raise InputError(
+            f'Column "{name}" holds {kind.value}. Take it out of --features, or pass --categorical to make a feature '
+            "of each of its values."
+        )
+
+    def _look_further(self, empty: list[str], kinds: dict[str, Kind]) -> None:
+        """A column that is empty in the samples may have values further down."""
+        for reader in self._readers:
+            table = reader.table
+            places = {name: table.index.find(name) for name in empty if table.index.all(name)}
+            places = {name: at for name, at in places.items() if kinds[name] is Kind.EMPTY and table.header[at]}
+            for batch in table.batches(list(places.values()), False) if places else ():
+                for name, at in list(places.items()):
+                    if (cells := batch.cells(at)).null_count() < len(cells):
+                        kinds[name] = judge([Sample(reader, name, cells)], chosen=name in self._features)
+                places = {name: at for name, at in places.items() if kinds[name] is Kind.EMPTY}
+                if not places:
+                    break
+
+    def _left_out(self, kinds: dict[str, Kind]) -> list[str]:
+        notes = []
+        for kind in Kind:
+            names = [name for name, found in kinds.items() if found is kind]
+            if kind is Kind.EMPTY:  # A separator at the end of each line is not worth a note.
+                names = [name for name in names if any(sample.header for sample in self._samples(name))]
+            if names and kind not in (Kind.NUMBER, Kind.TEXT):
+                remedy = "" if kind in (Kind.EMPTY, Kind.NESTED) else " --numeric or --categorical takes a column in."
+                notes.append(f"Left out as {kind.value}: {listed(names)}.{remedy}")
+        return notes

@@ -1,0 +1,103 @@
+"""How a table's columns become a model's features, kept so that later files are read the same way."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from igr.core.errors import InputError
+from igr.core.files import check_header
+from igr.io.options import ReadOptions
+
+VERSION = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """The columns that a model reads, and the levels of those that hold text.
+
+    Attributes:
+        columns: The columns that give features, in order.
+        levels: For each text column, its levels. Each gives a feature of 0s and 1s, named `column=level`.
+        targets: The columns to predict.
+        env: The column of environment labels, or None if each file is an environment.
+        missing: The extra spellings of a missing value that the data was read with.
+        not_missing: The usual spellings that were read as text.
+
+    Examples:
+        >>> recipe = Recipe(columns=("dose", "arm"), levels={"arm": ("a", "b")}, targets=("y",))
+        >>> recipe.feature_names
+        ('dose', 'arm=a', 'arm=b')
+        >>> Recipe.from_dict(recipe.to_dict()) == recipe
+        True
+    """
+
+    columns: tuple[str, ...]
+    levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    targets: tuple[str, ...] = ()
+    env: str | None = None
+    missing: tuple[str, ...] = ()
+    not_missing: tuple[str, ...] = ()
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        return tuple(name for column in self.columns for name in self.features_of(column))
+
+    def features_of(self, column: str) -> tuple[str, ...]:
+        """The names of the features that one column gives."""
+        return tuple(f"{column}={level}" for level in self.levels[column]) if column in self.levels else (column,)
+
+    def keeping(self, columns: list[str]) -> Self:
+        """This recipe with only some of its columns."""
+        levels = {column: self.levels[column] for column in columns if column in self.levels}
+        return replace(self, columns=tuple(columns), levels=levels)
+
+    def applied_to(self, options: ReadOptions) -> ReadOptions:
+        """The options with this recipe's spellings of a missing value added: -999 must not become a number later."""
+        missing, not_missing = (*self.missing, *options.missing), (*self.not_missing, *options.not_missing)
+        return replace(options, missing=missing, not_missing=not_missing)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The recipe as versioned JSON. `igr predict` looks for it in `model.metadata_["recipe"]`."""
+        return {
+            "format": "igr-recipe",
+            "version": VERSION,
+            "levels": {column: list(levels) for column, levels in self.levels.items()},
+            "env": self.env,
+            **{name: list(getattr(self, name)) for name in _LISTS},
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Any, source: str = "The recipe") -> Self:
+        """Rebuild what `to_dict` gave. `source` names it in an error."""
+        stored = check_header(stored, source, "recipe", VERSION)
+        try:
+            lists: dict[str, Any] = {name: _texts(stored[name]) for name in _LISTS}
+            levels = {column: _texts(names) for column, names in stored["levels"].items()}
+            if not set(levels) <= set(lists["columns"]) or not isinstance(stored["env"], str | None):
+                raise TypeError("it names columns that it does not have")
+        except (KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"{source} has a damaged description of its columns ({error}). Write it again.") from error
+        return cls(levels=levels, env=stored["env"], **lists)
+
+    @classmethod
+    def of(cls, metadata: Any, features: tuple[str, ...], targets: tuple[str, ...], source: str) -> Self:
+        """The recipe in a model's or a summary's metadata. One made in Python has none: its columns are numbers."""
+        if not isinstance(metadata, dict) or "recipe" not in metadata:
+            return cls(columns=features, targets=targets)
+        recipe = cls.from_dict(metadata["recipe"], source)
+        if (recipe.feature_names, recipe.targets) != (features, targets):
+            raise InputError(f"{source} is damaged: its columns do not match its features. Write it again.")
+        return recipe
+
+
+_LISTS = ("columns", "targets", "missing", "not_missing")
+
+
+def _texts(stored: Any) -> tuple[str, ...]:
+    if not isinstance(stored, list) or not all(isinstance(text, str) for text in stored):
+        raise TypeError("a list of names is expected")
+    try:
+        "".join(stored).encode()
+    except UnicodeError:
+        raise TypeError("a name is not valid text") from None
+    return tuple(stored)

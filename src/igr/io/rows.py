@@ -1,0 +1,132 @@
+"""From files to arrays, for the work that needs the rows themselves."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from igr.core.arrays import Floats
+from igr.core.errors import InputError
+from igr.core.moments import Moments
+from igr.io.blocks import Block, read_blocks
+from igr.io.dates import DATE_PATTERN, parse_times
+from igr.io.levels import alike, settled, with_levels
+from igr.io.names import as_names
+from igr.io.options import ReadOptions
+from igr.io.parts import Files, find_parts
+from igr.io.plan import Columns, make_plan
+from igr.io.recipe import Recipe
+from igr.io.table import Batch
+from igr.io.tally import Tally
+
+
+@dataclass(frozen=True)
+class TableRows:
+    """The rows of some tables, in the order of the files.
+
+    Attributes:
+        X: Shape (n, d), with the columns of `recipe.feature_names`.
+        y: Shape (n,), or (n, targets) for several.
+        env: Each row's label, as text.
+        time: Each row's time, as `datetime64[us]` or as floats, if a column was named for it.
+        recipe: For reading further files in the same way.
+        dropped: The number of rows dropped from each environment; "" stands for rows with no label.
+        notes: Sentences on all that was guessed, dropped, encoded or left out.
+    """
+
+    X: Floats
+    y: Floats
+    env: NDArray[np.object_]
+    time: NDArray[Any] | None
+    recipe: Recipe
+    dropped: dict[str, int]
+    notes: tuple[str, ...]
+
+    def moments(self) -> Moments:
+        """The rows' moments, with the names of the features and targets."""
+        names, targets = self.recipe.feature_names, self.recipe.targets
+        return Moments.from_data(self.X, self.y, self.env, feature_names=names, target_names=targets)
+
+
+def read_rows(
+    files: Files,
+    *,
+    options: ReadOptions | None = None,
+    recipe: Recipe | None = None,
+    time: str | None = None,
+    keep_incomplete: bool = False,
+    **columns: Unpack[Columns],
+) -> TableRows:
+    """Read tables into memory.
+
+    Args:
+        files: Tables, folders of them, or "-" for standard input.
+        options: Overrides for what the reader would guess.
+        recipe: Read the columns of an earlier result, in place of choosing them anew. With it, `env=None` makes
+            each file an environment, whatever the recipe says.
+        time: A column of dates, times or numbers to return apart. It is a feature only if `features` names it.
+        keep_incomplete: Keep rows with missing values, as NaN (NaT for a time, "" for a label).
+        **columns: `target`, and any of `env`, `features`, `drop`, `categorical` and `numeric`: see `Columns`.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> folder = tempfile.TemporaryDirectory()
+        >>> path = pathlib.Path(folder.name, "oslo.csv")
+        >>> _ = path.write_text("day,sky,y\\n30/01/2024,clear,2\\n01/02/2024,rain,4\\n")
+        >>> rows = read_rows(path, target="y", time="day")
+        >>> rows.recipe.feature_names, rows.X.tolist(), rows.env.tolist()
+        (('sky=clear', 'sky=rain'), [[1.0, 0.0], [0.0, 1.0]], ['oslo', 'oslo'])
+        >>> str(rows.time[1])
+        '2024-02-01T00:00:00.000000'
+        >>> folder.cleanup()
+    """
+    notes: list[str] = []
+    tally, blocks, times = Tally(), [], []
+    with find_parts(files, notes) as parts:
+        plan = make_plan(parts, options, recipe, time=time, **columns)
+        for part in parts:
+            found = list(read_blocks(plan, part, tally, also=as_names(time)))
+            if time is not None and found:
+                times.append(_times(found, time, plan.options))
+            blocks += [replace(block, batch=Batch(pl.DataFrame())) for block in found]  # The text can go.
+    if not tally.kept and not (keep_incomplete and blocks):
+        raise tally.nothing_left()
+    if len({values.dtype for values in times}) > 1:
+        raise InputError(f'Column "{time}" holds dates in some files and numbers in others. Write it one way.')
+    if keep_incomplete:
+        blocks = [replace(block, usable=np.ones_like(block.usable)) for block in blocks]
+    notes += plan.notes + tally.notes("Found" if keep_incomplete else "Dropped", by_environment=not keep_incomplete)
+    final = plan.recipe
+    if recipe is None:
+        final, encoded = settled(with_levels(final, *(block.levels() for block in blocks)))
+        notes += encoded + alike(list(tally.kept), "environments")
+    usable = np.concatenate([block.usable for block in blocks])
+    matrix = np.concatenate([block.matrix(final, np.flatnonzero(block.usable)) for block in blocks])
+    env = np.concatenate([np.array(block.labels, dtype=object)[block.codes] for block in blocks])[usable]
+    d = len(final.feature_names)
+    y = matrix[:, d] if len(final.targets) == 1 else matrix[:, d:]
+    when = np.concatenate(times)[usable] if times else None
+    dropped = {} if keep_incomplete else dict(tally.dropped)
+    return TableRows(matrix[:, :d], y, env, when, final, dropped, tuple(notes))
+
+
+def _times(blocks: list[Block], name: str, options: ReadOptions) -> NDArray[Any]:
+    """One file's times. A time that is missing is NaT or NaN."""
+    reader, table = blocks[0].reader, blocks[0].reader.table
+    place = table.index.find(name)
+    batch = Batch(pl.concat([block.batch.frame for block in blocks]))
+    cells = batch.cells(place)
+    if isinstance(cells.dtype, pl.Date | pl.Datetime):
+        return cells.to_numpy().astype("datetime64[us]")
+    if cells.dtype.is_numeric() or cells.dtype.is_temporal():
+        return reader.numbers(place, batch)
+    text = reader.present(reader.labels(place, batch))
+    if text.str.contains(DATE_PATTERN).sum() <= reader.is_number(text).sum() / 2 > 0:
+        return reader.numbers(place, batch)
+    return parse_times(
+        text,
+        options.date_order,
+        lambda row: f'"{text[row]}" in column "{name}" {table.where(batch, row)} of {table.name}',
+    )

@@ -1,0 +1,98 @@
+"""Fitting from moments files that were made apart, such as one from each site."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+from igr.core.errors import InputError, listed
+from igr.core.moments_file import read_metadata
+from igr.io.levels import with_levels
+from igr.io.names import NameIndex, Names, as_names, counted, fold
+from igr.io.parts import Part
+from igr.io.plan import Columns
+from igr.io.recipe import Recipe
+from igr.io.summaries import TableMoments
+
+
+def load_sites(parts: Sequence[Part], recipe: Recipe | None, columns: Columns) -> list[TableMoments]:
+    """The files' moments, following `recipe` or else the one that `columns` choose from the first."""
+    sites = [TableMoments.load(part.path) for part in parts]
+    if recipe is None:
+        recipe = _chosen(sites, parts, columns)
+        recipe = with_levels(recipe, *(site.levels_as_in(recipe) for site in sites))
+    following = [site.following(recipe, part.name) for site, part in zip(sites, parts, strict=True)]
+    uses = Counter(str(label) for site in sites for label in site.moments.environments)
+    for at, (site, part) in enumerate(zip(sites, parts, strict=True)):
+        own = list(map(str, site.moments.environments))
+        if site.moments.environments == (0,):  # Moments.from_data without env.
+            own = [part.label]
+        elif site.recipe.env is None and "recipe" in read_metadata(part.path):
+            # Two sites' files may both be called data.csv, and are still two environments.
+            own = [f"{part.label}/{label}" if uses[label] > 1 else label for label in own]
+        if not site.moments.population and len(set(own)) == len(own):
+            following[at] = _relabelled(following[at], own, part.name)
+    return following
+
+
+def _relabelled(site: TableMoments, own: list[str], name: str) -> TableMoments:
+    renamed = dict(zip(map(str, site.moments.environments), own, strict=True))
+    dropped = {renamed.get(label, label): count for label, count in site.dropped.items()}
+    moments = replace(site.moments, environments=tuple(own)).take([own.index(label) for label in sorted(own)])
+    total = sum(dropped.values())
+    notes = (f"{name}: {counted(total, 'incomplete row')} had been dropped.",) if total else ()
+    return replace(site, moments=moments, dropped=dropped, notes=notes)
+
+
+def _chosen(sites: list[TableMoments], parts: Sequence[Part], columns: Columns) -> Recipe:
+    first, name = sites[0].recipe, parts[0].name
+    if columns.get("categorical") or columns.get("numeric"):
+        raise InputError(f"{name} holds moments, whose columns are already encoded. Give that flag to `igr moments`.")
+    if (env := columns.get("env")) and first.env is not None and fold(env) != fold(first.env):
+        raise InputError(f'{name} holds moments by "{first.env}". Grouping by "{env}" needs the rows: leave out --env.')
+    if env and first.env is None:
+        raise InputError(f"{name} holds moments, whose environments are already set. Leave out --env.")
+    every = [*first.columns, *first.targets]
+    for site in sites[1:]:
+        known = set(map(fold, every))
+        every += [column for column in site.recipe.columns if fold(column) not in known]
+    index = NameIndex(every, name)
+
+    def named(given: Names) -> list[str]:
+        return list(dict.fromkeys(every[index.find(column)] for column in index.expand(as_names(given))))
+
+    targets = named(columns.get("target")) or list(first.targets)
+    features, dropped = named(columns.get("features")), named(columns.get("drop"))
+    if unfit := [column for column in targets if column in first.levels or column in features]:
+        raise InputError(f"{listed(unfit)} cannot be the target: it is text, or is among the features.")
+    kept = features or [column for column in every if column not in (*targets, *first.targets)]
+    if not (kept := [column for column in kept if column not in dropped]):
+        raise InputError("No column is left to use as a feature.")
+    for site, part in zip(sites, parts, strict=True):
+        own = NameIndex([*site.recipe.columns, *site.recipe.targets], part.name)
+        if absent := [column for column in kept if not own.all(column)]:
+            raise InputError(
+                f"{part.name} has no column {listed(absent)}, which others have. Leave it out with --drop."
+            )
+    return replace(
+        first.keeping(kept),
+        targets=tuple(targets),
+        missing=tuple(dict.fromkeys(word for site in sites for word in site.recipe.missing)),
+        not_missing=tuple(dict.fromkeys(word for site in sites for word in site.recipe.not_missing)),
+    )
+
+
+def disclosures(data: TableMoments) -> list[str]:
+    """Sentences on where a summary comes close to giving rows away."""
+    moments, found = data.moments, []
+    if moments.population:
+        return []
+    columns = moments.means.shape[1]
+    if small := [label for label, n in zip(moments.environments, moments.counts, strict=True) if n <= columns]:
+        found.append(
+            f"Environment {listed(small)} has no more rows than columns, so its moments say much about each row."
+        )
+    levels = {name for column in data.recipe.levels for name in data.recipe.features_of(column)}
+    alone = map(any, abs(moments.means.T * moments.counts - 1) < 0.5)
+    if rare := [name for name, single in zip(moments.feature_names, alone, strict=False) if single and name in levels]:
+        found.append(f"Only one row of an environment has {listed(rare)}, so that row can be read off the moments.")
+    return found

@@ -1,0 +1,121 @@
+"""From files to moments, a batch at a time, in memory that does not grow with the rows."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+
+from igr.core import progress
+from igr.core.moments import Moments
+from igr.core.moments_file import is_moments_file
+from igr.io.blocks import Block, read_blocks, row_slices
+from igr.io.levels import alike, settled, with_levels
+from igr.io.options import ReadOptions
+from igr.io.parts import Files, Part, find_parts
+from igr.io.plan import Columns, Plan, make_plan
+from igr.io.recipe import Recipe
+from igr.io.sites import load_sites
+from igr.io.summaries import TableMoments, merged
+from igr.io.tally import Tally
+
+Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+
+
+@dataclass(frozen=True)
+class PartMoments:
+    """What one file gives. `found` is None if it has no complete row."""
+
+    found: TableMoments | None
+    tally: Tally
+
+
+def read_moments(
+    files: Files,
+    *,
+    options: ReadOptions | None = None,
+    recipe: Recipe | None = None,
+    mapper: Mapper | None = None,
+    shareable: bool = False,
+    **columns: Unpack[Columns],
+) -> TableMoments:
+    """Stream tables into the moments of each environment.
+
+    Args:
+        files: Tables, folders of them, moments files, or "-" for standard input.
+        options: Overrides for what the reader would guess.
+        recipe: Read the columns of an earlier result, in place of choosing them anew.
+        mapper: Like the built-in `map`, for reading the files elsewhere, such as a process pool's `map`. It gets a
+            function and a list of files, all picklable, and returns the results in order.
+        shareable: Keep a text column that has one level, since other sites may have other levels.
+        **columns: `target`, and any of `env`, `features`, `drop`, `categorical` and `numeric`: see `Columns`.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> folder = tempfile.TemporaryDirectory()
+        >>> path = pathlib.Path(folder.name, "trial.csv")
+        >>> _ = path.write_text("site;dose;y\\nA;1,5;2\\nA;2,5;4\\nB;;1\\nB;4;9\\n")
+        >>> found = read_moments(path, target="y", env="site")
+        >>> found.moments.means.tolist(), found.dropped
+        ([[2.0, 3.0], [4.0, 9.0]], {'B': 1})
+        >>> folder.cleanup()
+    """
+    notes: list[str] = []
+    tally, pieces = Tally(), []
+    with find_parts(files, notes) as parts:
+        stored = [part for part in parts if is_moments_file(part.path)]
+        tables = [part for part in parts if part not in stored]
+        if stored:
+            pieces = load_sites(stored, recipe, columns)
+        if tables:
+            if stored and recipe is None:
+                plan = replace(make_plan(tables, options, pieces[0].recipe), fixed_levels=False)
+            else:
+                plan = make_plan(tables, options, recipe, **columns)
+            notes += plan.notes
+            if from_tables := merged(_each_file(plan, tables, mapper, tally)):
+                pieces.append(from_tables)
+    if (total := merged(pieces)) is None:
+        raise tally.nothing_left()
+    notes += [*total.notes, *tally.notes()]
+    if recipe is None:
+        final, encoded = settled(total.recipe, keep_constant=shareable)
+        total = total.following(final)
+        notes += encoded + alike(list(map(str, total.moments.environments)), "environments")
+    return replace(total, dropped=dict(Counter(total.dropped) + tally.dropped), notes=tuple(notes))
+
+
+def _each_file(plan: Plan, parts: list[Part], mapper: Mapper | None, tally: Tally) -> Iterator[TableMoments]:
+    with progress.task("Reading", sum(part.size for part in parts)) as advance:
+        results = (mapper or map)(partial(part_moments, plan, advance=None if mapper else advance), parts)
+        for part, result in zip(parts, results, strict=True):
+            advance(part.size if mapper else 0)
+            tally.absorb(result.tally)
+            if result.found:
+                yield result.found
+
+
+def part_moments(plan: Plan, part: Part, advance: progress.Advance | None = None) -> PartMoments:
+    """The work on one file. `advance` is told of the bytes read."""
+    tally = Tally()
+    blocks = read_blocks(plan, part, tally, advance)
+    return PartMoments(merged(piece for block in blocks for piece in _block_moments(block, plan)), tally)
+
+
+def _block_moments(block: Block, plan: Plan) -> Iterator[TableMoments]:
+    recipe = plan.recipe if plan.fixed_levels else with_levels(plan.recipe, block.levels())
+    in_order = block.usable.all() and np.all(block.codes[1:] >= block.codes[:-1])
+    # Grouping the rows column by column is several times faster than gathering them from the matrix.
+    order = np.flatnonzero(block.usable)
+    order = order if in_order else order[np.argsort(block.codes[order].astype(np.uint16), kind="stable")]
+    for piece in row_slices(len(order), recipe):
+        rows = piece if in_order else order[piece]
+        matrix, d = block.matrix(recipe, rows), len(recipe.feature_names)
+        y = matrix[:, d] if len(recipe.targets) == 1 else matrix[:, d:]
+        moments = Moments.from_data(
+            matrix[:, :d], y, block.codes[rows], feature_names=recipe.feature_names, target_names=recipe.targets
+        )
+        labels = tuple(block.labels[code] for code in moments.environments)  # type: ignore[call-overload]
+        yield TableMoments(replace(moments, environments=labels), recipe)

@@ -1,0 +1,73 @@
+"""An open table of any format: its column names, a sample, and its rows in batches."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import polars as pl
+
+from igr.core.errors import InputError
+from igr.core.limits import MAX_FEATURES
+from igr.io.names import NameIndex
+
+# Frames name their columns by position, because Polars reads a name such as "^a$" or "*" as a pattern.
+LINE = "line"
+
+
+def key(place: int) -> str:
+    return f"c{place}"
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some rows as they are stored, with their LINE numbers, and the share of the file that is read by now."""
+
+    frame: pl.DataFrame
+    progress: float = 1.0
+
+    def cells(self, place: int) -> pl.Series:
+        return self.frame.get_column(key(place))
+
+    def line(self, row: int) -> int:
+        return self.frame.get_column(LINE)[int(row)]
+
+
+@dataclass
+class Table:
+    """One file.
+
+    Attributes:
+        name: What messages call the file.
+        header: The columns' names, "" where there is none.
+        batches: Takes the places of the columns that are needed, and whether to keep empty rows between others.
+        sample: The first rows, from which types and number formats are judged.
+        separator: None unless the file is delimited text.
+        notes: What was guessed or skipped. Each is a sentence without the file's name, so that equal ones merge.
+        hint: Added to the message about a column that is not there.
+    """
+
+    name: str
+    header: Sequence[str]
+    batches: Callable[[Sequence[int], bool], Iterator[Batch]]
+    sample: Batch
+    separator: str | None = None
+    notes: list[str] = field(default_factory=list)
+    hint: str = ""
+
+    @cached_property
+    def columns(self) -> list[str]:
+        return [name or f"column_{place + 1}" for place, name in enumerate(self.header)]
+
+    @cached_property
+    def index(self) -> NameIndex:
+        return NameIndex(self.columns, self.name, self.hint)
+
+    def where(self, batch: Batch, row: int) -> str:
+        return f"{'on line' if self.separator else 'in row'} {batch.line(row)}"
+
+
+def check_width(columns: int, name: str) -> None:
+    if columns > MAX_FEATURES:
+        raise InputError(
+            f"{name} has {columns:,} columns, and the limit is {MAX_FEATURES:,}. Screen the features first."
+        )
