@@ -10,13 +10,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from igr.core.arrays import Floats, Indices, as_numbers
+from igr.core.arrays import Floats, Indices
 from igr.core.errors import InputError, check_choice, check_count, check_non_negative, listed, suggestion
 from igr.core.moments import Moments
+from igr.theory.arguments import Seed, per_feature, random_generator
 
 Edges = Mapping[str, Mapping[str, float]]
 Values = Mapping[str, float]
-Seed = int | np.random.Generator | None
 
 
 class LinearSCM:
@@ -126,7 +126,7 @@ class LinearSCM:
 
     def sample(self, rows: int, seed: Seed = None) -> tuple[Floats, Floats]:
         """Independent rows: X of shape (rows, d), and y."""
-        draws = _generator(seed).standard_normal((len(self.edges), check_count("rows", rows)))
+        draws = random_generator(seed).standard_normal((len(self.edges), check_count("rows", rows)))
         draws *= np.array(list(self.noise.values()))[:, None]
         draws += np.array(list(self.shift.values()))[:, None]
         observed = self._propagate(draws)
@@ -134,10 +134,7 @@ class LinearSCM:
 
     def risk(self, coef: ArrayLike, intercept: float = 0.0) -> float:
         """The exact mean squared error of predicting the target by `X @ coef + intercept`."""
-        beta = as_numbers(coef, "coef")
-        if beta.shape != (len(self.feature_names),):
-            raise InputError(f"coef must have shape ({len(self.feature_names)},), one per feature, not {beta.shape}.")
-        residual = np.append(-beta.astype(float), 1.0)
+        residual = np.append(-per_feature("coef", coef, len(self.feature_names)), 1.0)
         return float(np.sum((residual @ self._loadings) ** 2) + (residual @ self.mean - intercept) ** 2)
 
     @cached_property
@@ -171,7 +168,7 @@ def sample_environments(
     counts = [check_count("rows", count) for count in (rows if isinstance(rows, Iterable) else [rows] * len(models))]
     if len(counts) != len(models):
         raise InputError(f"rows has {len(counts)} counts for {len(models)} models. Give one count, or one for each.")
-    generator = _generator(seed)
+    generator = random_generator(seed)
     features, targets = zip(*(model.sample(n, generator) for model, n in zip(models, counts, strict=True)), strict=True)
     return np.concatenate(features), np.concatenate(targets), np.repeat(np.arange(len(models)), counts)
 
@@ -208,13 +205,6 @@ def three_variable_example() -> tuple[LinearSCM, LinearSCM]:
     return first, first.intervene(
         edges={"x2": {"y": 1 / 2}, "x3": {"y": 1 / 4}}, noise={"x2": math.sqrt(1 / 2), "x3": math.sqrt(7 / 8)}
     )
-
-
-def _generator(seed: Seed) -> np.random.Generator:
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"seed must be a whole number of at least 0 or a NumPy Generator, not {seed!r}.") from error
 
 
 def _checked_edges(edges: Any) -> dict[str, dict[str, float]]:

@@ -1,0 +1,136 @@
+"""A mixed-integer feasibility problem on HiGHS, whose first columns say which features are in the set."""
+
+import math
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from igr.core.errors import check_non_negative
+from igr.theory.arguments import Subset
+
+
+class UndecidedError(RuntimeError):
+    """A search stopped before it had the answer, so the answer is unknown. It is not "none".
+
+    Attributes:
+        found: The verified sets found until then, for the searches that list sets.
+    """
+
+    found: Sequence[Subset] = ()
+
+
+class Deadline:
+    def __init__(self, time_limit: float | None) -> None:
+        self._limit = math.inf if time_limit is None else check_non_negative("time_limit", time_limit)
+        self._end = time.monotonic() + self._limit
+
+    def check(self) -> float:
+        """The seconds that remain, or an error if none do."""
+        if (left := self._end - time.monotonic()) <= 0:
+            raise self.error()
+        return left
+
+    def error(self) -> UndecidedError:
+        return UndecidedError(
+            f"The time limit of {self._limit:g} s ran out, so the answer is unknown. Allow more time."
+        )
+
+
+class Program:
+    """Columns 0 to d − 1 are binary. Any further columns are continuous."""
+
+    def __init__(self, possible: ArrayLike, deadline: Deadline, low: ArrayLike = (), high: ArrayLike = ()) -> None:
+        import highspy
+
+        self._deadline, self._d = deadline, np.size(possible)
+        self._highs: Any = highspy.Highs()
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.HandleUserInterrupt = True
+        lower, upper = np.append(np.zeros(self._d), low), np.append(possible, high).astype(float)
+        self._accept(self._highs.addVars(len(lower), lower, upper))
+        self._accept(self._highs.changeColsIntegrality(self._d, np.arange(self._d), np.ones(self._d, dtype=np.uint8)))
+
+    def add_rows(self, matrix: sparse.csr_array, low: ArrayLike = -np.inf, high: ArrayLike = np.inf) -> None:
+        count = matrix.shape[0]
+        lower, upper = np.full(count, low, dtype=float), np.full(count, high, dtype=float)
+        starts, values = matrix.indptr[:-1], matrix.data.astype(float)
+        self._accept(self._highs.addRows(count, lower, upper, matrix.nnz, starts, matrix.indices, values))
+
+    def add_count(self, features: ArrayLike, low: float = -np.inf, high: float = np.inf) -> None:
+        """Bound how many of the features in a mask are chosen."""
+        self.add_rows(sparse.csr_array(np.atleast_2d(features)), low, high)
+
+    def exclude(self, core: Subset, closure: Subset) -> None:
+        """Rule out every set between these two."""
+        row = np.ones(self._d)
+        row[list(closure)] = 0.0
+        row[list(core)] = -1.0
+        self.add_rows(sparse.csr_array(row[None]), low=1 - len(core))
+
+    def candidates(self) -> Iterator[Subset]:
+        """Sets that satisfy the rows, until none is left. The caller excludes each before asking for the next."""
+        from highspy import HighsModelStatus as Status
+
+        while True:
+            self._highs.setOptionValue("time_limit", self._deadline.check())
+            self._run()
+            status = self._highs.getModelStatus()
+            if status == Status.kInfeasible:
+                return
+            if status == Status.kTimeLimit:
+                raise self._deadline.error()
+            if status != Status.kOptimal:
+                raise UndecidedError(f"HiGHS stopped with {status.name}, so the answer is unknown.")
+            yield tuple(np.flatnonzero(np.array(self._highs.getSolution().col_value[: self._d]) > 0.5).tolist())
+
+    def _run(self) -> None:
+        # On its own thread, so that Ctrl-C reaches this one.
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                pool.submit(self._highs.run).result()
+            except BaseException:
+                self._highs.cancelSolve()
+                raise
+
+    @staticmethod
+    def _accept(status: Any) -> None:
+        if status.name == "kError":
+            raise UndecidedError("HiGHS refused the problem's numbers, so the answer is unknown.")
+
+
+def clique_rows(conflicts: sparse.csr_array, deadline: Deadline) -> sparse.csr_array:
+    """Groups of features that all exclude each other, one a row, which together cover every conflicting pair.
+
+    "At most one of the group" is much stronger for a linear relaxation than the same thing said pair by pair.
+    """
+    cliques: list[list[int]] = []
+    graph = (conflicts + conflicts.T).astype(bool)
+    neighbours = [_bits(row) for row in np.split(graph.indices, graph.indptr[1:-1])]
+    uncovered = list(neighbours)
+    for first in range(len(neighbours)):
+        deadline.check()
+        while uncovered[first]:
+            clique, members, open_to, useful = [first], 1 << first, neighbours[first], uncovered[first]
+            while open_to:
+                # The lowest candidate that covers a new pair, or else the lowest of all.
+                choices = open_to & uncovered[first] or open_to & useful or open_to
+                chosen = (choices & -choices).bit_length() - 1
+                clique.append(chosen)
+                members |= 1 << chosen
+                open_to &= neighbours[chosen]
+                useful |= uncovered[chosen]
+            for member in clique:
+                uncovered[member] &= ~members
+            cliques.append(clique)
+    starts = np.cumsum([0, *map(len, cliques)])
+    columns = np.array([member for clique in cliques for member in clique], dtype=int)
+    return sparse.csr_array((np.ones(len(columns)), columns, starts), (len(cliques), len(neighbours)))
+
+
+def _bits(positions: Iterable[Any]) -> int:
+    return sum(1 << int(position) for position in positions)
