@@ -14,11 +14,10 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from igr.core.progress import Advance
+from igr.core.progress import Advance, estimates
 from igr.core.text import printable
 
 _QUIET_SECONDS = 0.5
-_SECONDS_BETWEEN_LINES = 10.0
 _PIPE_WIDTH = 10_000
 
 
@@ -78,8 +77,11 @@ class ProgressDisplay:
             return
         self._busy = True
         try:
-            with (_bar if sys.stderr.isatty() else _lines)(printable(description), total) as advance:
-                yield advance
+            if sys.stderr.isatty():
+                with _bar(printable(description), total) as advance:
+                    yield advance
+            else:
+                yield estimates(description, total, note)
         finally:
             self._busy = False
 
@@ -100,18 +102,3 @@ def _bar(description: str, total: float) -> Iterator[Advance]:
     finally:
         if bar.live.is_started:
             bar.stop()
-
-
-@contextmanager
-def _lines(description: str, total: float) -> Iterator[Advance]:
-    start = time.monotonic()
-    due, done = start + 4 * _QUIET_SECONDS, 0.0
-
-    def advance(amount: float) -> None:
-        nonlocal due, done
-        done += amount
-        if (now := time.monotonic()) > due and 0 < done < total:
-            note(f"{description}: {done / total:.0%} done, about {(now - start) * (total / done - 1):.0f} s to go.")
-            due = now + _SECONDS_BETWEEN_LINES
-
-    yield advance

@@ -65,6 +65,7 @@ class Moments:
         *,
         feature_names: Sequence[str] | None = None,
         target_names: Sequence[str] | None = None,
+        n_jobs: int | None = None,
     ) -> Self:
         """Summarise rows. X is (n, d), y is (n,) or (n, targets), and `env` has one hashable label per row."""
         features, targets = as_numbers(X, "X"), as_numbers(y, "y")
@@ -82,7 +83,7 @@ class Moments:
         environments, codes = labels.encode(env, len(features))
         check_size(len(environments), len(names) + len(outputs), len(features))
         counts = np.bincount(codes)
-        means, cross = accumulate(features, columns, codes, counts)
+        means, cross = accumulate(features, columns, codes, counts, n_jobs)
         overflowed = ~np.isfinite(np.einsum("ejj->j", cross))
         if overflowed.any():
             check_finite(features, names, "X")

@@ -1,9 +1,12 @@
 """Thread pools for compiled kernels that release the GIL. Each pool lives for one call, so forking is safe."""
 
 import numbers
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import contextmanager
+from functools import cache
+from threading import Lock
+from typing import Any, TypeVar
 
 from igr.core.errors import InputError
 
@@ -30,3 +33,29 @@ def thread_map(function: Callable[[Item], Result], items: Iterable[Item], thread
         return [function(item) for item in items]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, items))
+
+
+_blas_owner = Lock()
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Keep BLAS from competing with our own threads.
+
+    The setting is global, so only the first caller changes it: a second would restore the wrong value.
+    """
+    if not _blas_owner.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _native_pools().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _blas_owner.release()
+
+
+@cache
+def _native_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

@@ -73,7 +73,9 @@ class MomentsRegressor(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         """Validate the rows as scikit-learn does, leaving the estimator untouched until a fit succeeds."""
         if y is None:
             raise InputError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
-        return Moments.from_data(self._matrix(X), y, env, feature_names=column_names(X))
+        return Moments.from_data(
+            self._matrix(X), y, env, feature_names=column_names(X), n_jobs=getattr(self, "n_jobs", None)
+        )
 
     def _set_fit(self, moments: Moments, coef: Floats, intercept: Floats) -> None:
         """Store coefficients (targets, d) and intercepts (targets,), in the data's units."""

@@ -84,8 +84,10 @@ def _rebuild(document: dict[str, Any]) -> IGR | IGRCV:
     model.weights_, model.env_errors_ = (weights[0], errors[0]) if flat else (weights, errors)
     model.witnesses_ = witnesses[0] if flat else witnesses
     model.weights_exact_ = _of_type(document, "weights_exact", bool)
-    known = document["env_rows"] is not None
-    model.env_rows_ = array_from_json(document, "env_rows", (count,)).astype(np.int64) if known else None
+    rows = document["env_rows"]
+    if rows is not None and (len(rows) != count or not all(type(n) is int and n > 0 for n in rows)):
+        raise ValueError("env_rows is not a count for each environment")
+    model.env_rows_ = None if rows is None else np.array(rows, dtype=np.int64)
     model.metadata_ = _of_type(document, "metadata", dict)
     model._restore_selection(_of_type(document, "selection", dict))
     return model

@@ -1,0 +1,109 @@
+import datetime
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+import reference
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from igr import IGR, IGRCV, InputError, Moments, load
+
+X, y, env = reference.random_rows(0, d=3)
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "model.json"
+    IGRCV().fit(X, y, env).save(path)
+    return path.read_text()
+
+
+@pytest.mark.parametrize("targets", [None, 1, 2])
+@pytest.mark.parametrize("kind", [IGR, IGRCV])
+def test_a_loaded_model_is_the_same_to_the_last_bit(kind, targets, tmp_path):
+    X, y, env = reference.random_rows(1, d=3, targets=targets)
+    frame, labels = pl.DataFrame(X, schema=["a", "β", "c"]), [("site", 1), "two", datetime.date(2020, 1, 3)]
+    model = kind(k=np.int64(2), always=["a"], env_weights=dict(zip(labels, [1, 2, 3], strict=True)), max_subsets=np.inf)
+    model.fit(frame, y, [labels[code] for code in env]).metadata_["owner"] = {"team": 7}
+    model.save(tmp_path / "model.json")
+    loaded = load(tmp_path / "model.json")
+    assert type(loaded) is kind
+    np.testing.assert_array_equal(loaded.predict(frame), model.predict(frame))
+    assert loaded.get_params() == model.get_params()
+    assert loaded.summary() == model.summary()
+    assert (loaded.environments_, loaded.witnesses_) == (model.environments_, model.witnesses_)
+    assert loaded.metadata_ == {"owner": {"team": 7}}
+
+
+def test_a_population_model_is_strict_json(tmp_path):
+    IGR(k=1).fit_moments(Moments.from_covariances([np.eye(2)] * 2, [[1, 0], [1, 1]])).save(tmp_path / "m.json")
+    json.loads((tmp_path / "m.json").read_text(), parse_constant=pytest.fail)
+    assert load(tmp_path / "m.json").coef_.tolist() == [1, 0]
+
+
+def test_a_failed_save_keeps_the_old_file(tmp_path):
+    model = IGR().fit(X, y, env)
+    model.save(tmp_path / "m.json")
+    model.metadata_["bad"] = object()
+    with pytest.raises(InputError, match="only JSON"):
+        model.save(tmp_path / "m.json")
+    assert [path.name for path in tmp_path.iterdir()] == ["m.json"]
+    assert load(tmp_path / "m.json").metadata_ == {}
+
+
+def test_a_loaded_model_refuses_more_rows(saved, tmp_path):
+    (tmp_path / "m.json").write_text(saved)
+    with pytest.raises(InputError, match="holds no moments"):
+        load(tmp_path / "m.json").partial_fit(X, y, env)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: text.replace('"version": 1', '"version": 2'), "newer igr.*Upgrade"),
+        (lambda text: text[: len(text) // 2], "cut short"),
+        (lambda text: "", "empty"),
+        (lambda text: "a,b\n1,2\n", "not an igr model file"),
+        (lambda text: '{"a": 1}', "not an igr model file"),
+        (lambda text: text.replace("igr-model", "igr-instance"), "holds 'igr-instance'"),
+        (lambda text: text.replace('"coef"', '"cof"'), "'coef' is missing"),
+        (lambda text: json.dumps(json.loads(text) | {"coef": [[1.0]]}), "coef has shape"),
+        (lambda text: json.dumps(json.loads(text) | {"intercept": [float("nan")]}), "not finite"),
+        (lambda text: '{"a":' * 100_000, "damaged"),
+    ],
+)
+def test_a_bad_file_is_refused_by_name(saved, change, message, tmp_path):
+    (tmp_path / "m.json").write_text(change(saved))
+    with pytest.raises(InputError, match=f"m.json .*{message}"):
+        load(tmp_path / "m.json")
+
+
+values = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=3),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=6), inner, max_size=2),
+    max_leaves=4,
+)
+
+
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
+@settings(max_examples=400)
+@given(draws=st.data())
+def test_any_changed_field_is_refused_or_gives_a_working_model(saved, tmp_path_factory, draws):
+    document = node = json.loads(saved)
+    while True:
+        key = draws.draw(st.sampled_from(list(node) if isinstance(node, dict) else range(len(node))))
+        if not (isinstance(node[key], dict | list) and node[key] and draws.draw(st.booleans())):
+            break
+        node = node[key]
+    node[key] = draws.draw(values)
+    path = tmp_path_factory.getbasetemp() / "fuzzed.json"
+    path.write_text(json.dumps(document))
+    try:
+        model = load(path)
+    except InputError as error:
+        assert "fuzzed.json" in str(error)
+    else:
+        assert np.isfinite(model.predict(np.zeros((1, 3)))).all()
+        assert "coefficient" in str(model.summary())
