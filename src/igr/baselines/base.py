@@ -1,0 +1,89 @@
+"""What the baselines share: solutions over a grid of settings, and the estimator that keeps one of them."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from igr.baselines.failures import MethodError
+from igr.core.arrays import Floats
+from igr.core.errors import InputError
+from igr.core.moments import Moments
+from igr.core.path import solve_sequence
+from igr.core.problem import EnvWeights, Problem
+from igr.estimators.base import MomentsRegressor
+from igr.estimators.diagnostics import check_environments, check_targets
+
+
+@dataclass(frozen=True, eq=False)
+class Solutions:
+    """A method's answers over its grid, on the problem's scale.
+
+    Attributes:
+        beta: Shape (settings, targets, d). A grid of two parameters is flattened, the second changing faster.
+        constant: What is added to the intercept that the pooled means give, shape (settings, targets).
+        failures: Why there is no answer, by the position of the setting.
+    """
+
+    beta: Floats
+    constant: Floats | float = 0.0
+    failures: dict[int, MethodError] = field(default_factory=dict)
+
+    def in_original_units(self, problem: Problem) -> tuple[Floats, Floats]:
+        coef, intercept = problem.in_original_units(self.beta)
+        return coef, intercept + self.constant * problem.scale[problem.n_features :]
+
+
+class Baseline(MomentsRegressor):
+    """A subclass writes `_solve`, which calls its method's path function with a grid of one setting."""
+
+    center: str
+    standardize: bool
+    env_weights: EnvWeights
+    _compares_environments = True
+
+    @abstractmethod
+    def _solve(self, problem: Problem) -> Solutions: ...
+
+    def _problem(self, moments: Moments) -> Problem:
+        return moments.standardized(self.center, scale=self.standardize, env_weights=self.env_weights)
+
+    def fit_moments(self, moments: Moments) -> Self:
+        """Fit from moments instead of rows."""
+        if not isinstance(moments, Moments):
+            raise InputError(f"Expected Moments, not {type(moments).__name__}. Build them with Moments.from_data.")
+        problem = self._problem(moments)
+        if self._compares_environments:
+            check_environments(moments)
+        check_targets(problem)
+        solutions = self._solve(problem)
+        if solutions.failures:
+            raise solutions.failures[0]
+        coef, intercept = solutions.in_original_units(problem)
+        self._set_fit(moments, coef[0], intercept[0])
+        return self
+
+
+def per_target(problem: Problem, values: Any) -> Any:
+    """Results with one entry for each target, without that axis if y was a vector."""
+    return values[0] if problem.moments.flat_target else values
+
+
+def penalised_path(matrix: Floats, d: int, alphas: Floats, ridge: float = 0.0) -> Floats:
+    """Minimise ½βᵀGβ − uᵀβ + α‖β‖₁ + ½·ridge·‖β‖² for each α and each target of a (p, p) matrix of moments."""
+    falling = np.argsort(-alphas, kind="stable")
+    penalties = np.repeat(alphas[falling, None], d, axis=1)
+    path = np.empty((len(alphas), len(matrix) - d, d))
+    for target, products in enumerate(matrix[d:, :d]):
+        path[falling, target] = solve_sequence(matrix, products, penalties, ridge)
+    return path
+
+
+def least_squares(matrix: Floats, support: NDArray[np.bool_], target: int) -> Floats:
+    """The fit of column `target` on a mask of the leading columns: of least norm, and zero elsewhere."""
+    beta, used = np.zeros(len(support)), np.flatnonzero(support)
+    if used.size:
+        beta[used] = solve_sequence(matrix[np.ix_(used, used)], matrix[target, used], np.zeros((1, len(used))))[0]
+    return beta

@@ -1,0 +1,63 @@
+"""Running a study's independent repeats."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from igr.core import progress
+from igr.core.threads import thread_count
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Starting processes costs a few seconds of imports, so shorter studies finish sooner without them.
+_WORTH_PROCESSES = 12.0
+
+
+def run_repeats(
+    function: Callable[[Item], Result], items: Iterable[Item], description: str, *, n_jobs: int | None = None
+) -> list[Result]:
+    """`[function(item) for item in items]`, with progress, on every core if that will take long.
+
+    Args:
+        function: A module-level function or a `functools.partial` of one, so that it can be pickled.
+        items: Picklable too, like the results.
+        description: Names the work in the progress display.
+        n_jobs: Processes. None starts them only once the first repeats show that it pays.
+    """
+    todo, results = list(items), list[Result]()
+    workers = min(thread_count(n_jobs), len(todo))
+    # On matrices of a study's size, BLAS threads lose more than they gain.
+    with progress.task(description, len(todo)) as advance, threadpool_limits(1, user_api="blas"):
+        fastest = float("inf")
+        while len(results) < len(todo):
+            left = len(todo) - len(results)
+            # The first repeat also pays for imports and compiling, so it cannot decide alone.
+            slow = len(results) > 1 and left > 1 and fastest * left > _WORTH_PROCESSES
+            if workers > 1 and (n_jobs is not None or slow):
+                break
+            start = time.perf_counter()
+            results.append(function(todo[len(results)]))
+            fastest = min(fastest, time.perf_counter() - start)
+            advance(1)
+        if rest := todo[len(results) :]:
+            from joblib import Parallel, delayed, parallel_config
+
+            with parallel_config("loky", inner_max_num_threads=1):
+                pool = Parallel(workers, return_as="generator", max_nbytes=None)
+                for result, caught in pool(delayed(_with_warnings)(function, item) for item in rest):
+                    for warning in caught:
+                        warnings.warn(warning, stacklevel=2)
+                    results.append(result)
+                    advance(1)
+    return results
+
+
+def _with_warnings(function: Callable[[Item], Result], item: Item) -> tuple[Result, list[Warning | str]]:
+    """A worker's warnings are handed back, so that the caller's filters and display apply to them."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        return function(item), [warning.message for warning in caught]
