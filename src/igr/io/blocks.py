@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from igr.core import progress
 from igr.core.arrays import Floats, Indices
-from igr.core.errors import InputError
+from igr.core.errors import InputError, listed
 from igr.core.limits import MAX_ENVIRONMENTS
 from igr.io.numbers import CellReader
 from igr.io.parts import Part
@@ -47,9 +47,12 @@ class Block:
                 matrix[:, at : at + len(levels)] = codes[:, None] == np.arange(len(levels))
                 matrix[codes < 0, at : at + len(levels)] = np.nan
                 at += len(levels)
-            else:
+                continue
+            if isinstance(rows, slice):
                 matrix[:, at] = self.numbers[column][rows]
-                at += 1
+            else:
+                self.numbers[column].take(rows, out=matrix[:, at], mode="clip")  # Other modes copy twice.
+            at += 1
         return matrix
 
 
@@ -75,6 +78,8 @@ def read_blocks(
     places = dict(zip(names, table.index.find_distinct(names), strict=True))
     env = None if recipe.env is None else table.index.find(recipe.env)
     needed = [*places.values(), *map(table.index.find, also), *([] if env is None else [env])]
+    if plan.surveyed and (late := [name for name in table.header if name and not plan.surveyed.all(name)]):
+        table.notes.append(f"Left out, as the files that were sampled do not have it: {listed(late)}.")
     rows, done, size = 0, 0.0, part.size
     for batch in table.batches(needed, keep_empty):
         if not len(batch.frame):
@@ -135,6 +140,10 @@ def _with_labels(block: Block, place: int, tally: Tally) -> Block:
 def _factorized(cells: pl.Series) -> tuple[pl.Series, Indices]:
     if cells.dtype.is_nested() or cells.dtype == pl.Null:
         return cells[:1], np.zeros(len(cells), dtype=np.intp)
+    if cells.dtype == pl.String:
+        levels = cells.drop_nulls().unique()
+        codes = _codes(cells, levels.to_list())
+        return (levels.extend_constant(None, 1) if cells.has_nulls() else levels), codes
     ranks = cells.rank("dense").fill_null(0).to_numpy().astype(np.intp)
     ranks -= ranks.min()
     example = np.empty(ranks.max() + 1, dtype=np.intp)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import chain, pairwise
 from pathlib import Path
 
 import polars as pl
@@ -33,20 +34,27 @@ def open_columnar(path: Path, name: str, kind: str) -> Table:
     def batches(places: Sequence[int], keep_empty: bool) -> Iterator[Batch]:
         # Slices, unlike Polars' own batches, stay small however large the file's row groups are.
         chosen = select(places or [0])
-        step = max(1000, BATCH_CELLS // max(8, len(places)))
         with _reading(name, kind), ThreadPoolExecutor(1) as reader:
-            ahead = reader.submit(chosen.head(step).collect)
-            for start in range(0, rows, step):
-                frame = ahead.result()
-                if start + step < rows:
-                    ahead = reader.submit(chosen.slice(start + step, step).collect)
-                yield numbered(frame, start)
+            starts = _starts(chosen, rows, max(1000, BATCH_CELLS // max(16, len(places))))
+            loads = (reader.submit(chosen.slice(start, stop - start).collect) for start, stop in pairwise(starts))
+            # Asking for pairs has the next slice load while this one is used.
+            for start, (load, _) in zip(starts, pairwise(chain(loads, [None])), strict=False):
+                assert load
+                yield numbered(load.result(), start)
 
     if not names:
         raise InputError(f"{name} is empty.")
     with _reading(name, kind):
         sample = select(range(len(names))).head(max(100, _SAMPLE_CELLS // len(names))).collect()
     return Table(name, [tidy(column) for column in names], batches, numbered(sample, 0))
+
+
+def _starts(scan: pl.LazyFrame, rows: int, step: int) -> list[int]:
+    """Where to cut, then the end. A cut inside a row group decompresses some of it twice, so cuts follow the groups."""
+    group = rows
+    if rows > step:  # Polars does not tell the groups' size, but returns a chunk for each.
+        group = scan.select(pl.first()).head(2 * step).collect().to_series().chunk_lengths()[0]
+    return [*range(0, rows, step // group * group if 0 < group <= step else step), rows]
 
 
 def _scan(path: Path, kind: str) -> pl.LazyFrame:

@@ -89,19 +89,16 @@ def _split(lines: Sequence[str], separator: str, first_line: int) -> tuple[list[
 
 def _find_separator(lines: list[str]) -> str:
     """The separator that gives most rows the same number of cells."""
-    best, best_share = ",", 0.0
+    best, best_share, has_names = ",", 0.0, False
     for separator in _SEPARATORS:
-        widths = [len(cells) for _, cells in _split(lines, separator, 1)[0] if "".join(cells).strip()]
+        if separator == " " and has_names:
+            break  # Spaces also occur inside titles and cells, so they come last.
+        rows = [cells for _, cells in _split(lines, separator, 1)[0] if "".join(cells).strip()]
+        widths = list(map(len, rows))
         for width, _ in Counter(widths[len(widths) // 2 :]).most_common(1):
-            share = widths.count(width) / len(widths)
-            if (
-                separator == " "
-                and best_share
-                and any(best in line for line in lines if re.search("[a-zA-Z]{2}", line))
-            ):
-                continue  # The names, too, are split by the better separator.
-            if width > 1 and share > best_share:
+            if width > 1 and (share := widths.count(width) / len(widths)) > best_share:
                 best, best_share = separator, share
+                has_names = any(len(cells) == width and not any(cell[:1].isdigit() for cell in cells) for cells in rows)
     return best
 
 

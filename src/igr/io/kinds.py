@@ -59,7 +59,7 @@ def judge(samples: Sequence[Sample], *, chosen: bool) -> Kind:
         kind = Kind.EMPTY if not numbers else Kind.NUMBER if chosen else _judge_numbers(header, numbers)
     if _UNNAMED.match(header) and not chosen and kind is not Kind.EMPTY:
         return Kind.UNNAMED
-    return Kind.IDENTIFIER if kind is Kind.TEXT and not chosen and _IDENTIFIER_NAME.search(header) else kind
+    return kind
 
 
 def _plain_numbers(sample: Sample) -> Floats | None:
@@ -99,13 +99,13 @@ def _judge_text(samples: Sequence[Sample], chosen: bool) -> Kind:
         return Kind.NUMBER
     if 2 * (text.str.contains(DATE_PATTERN) | text.str.contains(CLOCK_PATTERN)).sum() > len(text):
         return Kind.DATE
-    numeric = reader.is_number(text)
+    numeric, named_so = reader.is_number(text), not chosen and _IDENTIFIER_NAME.search(samples[0].header)
     words = text.filter(~numeric).n_unique()
     # Stray words do not make a column text: they are reported by line when it is read.
     if 2 * numeric.sum() >= len(text) or text.filter(numeric).n_unique() > 2 * words:
-        return Kind.IDENTIFIER if not chosen and _IDENTIFIER_NAME.search(samples[0].header) else Kind.NUMBER
+        return Kind.IDENTIFIER if named_so else Kind.NUMBER
     distinct = text.n_unique()
-    if distinct >= _FEWEST_FOR_IDENTIFIER and distinct > 0.9 * len(text):
+    if distinct >= _FEWEST_FOR_IDENTIFIER and (named_so or distinct > 0.9 * len(text)):
         return Kind.IDENTIFIER
     if distinct > MAX_GUESSED_LEVELS or (distinct >= _FEWEST_FOR_IDENTIFIER and 2 * distinct > len(text)):
         return Kind.FREE_TEXT

@@ -14,12 +14,12 @@ from igr.io.numbers import MISSING_NUMBERS
 from igr.io.options import ReadOptions
 from igr.io.table import LINE, Batch
 
-HEAD_ROWS = 200
+HEAD_ROWS = 140
 
 _NUMBER = re.compile(r"[-+−($€£¥ ]*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[-)%$€£¥\s]*|(?i:true|false|[-+]?inf)")
 _DATE = re.compile(DATE_PATTERN)
 _FOOTER = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|gesamt|mean|average)\s*:?$|```|# |(source|notes?)\s*:")
-_MOST_FOOTER_ROWS = 5
+_MOST_TITLE_ROWS, _MOST_FOOTER_ROWS = 60, 5
 
 Row = tuple[int, list[str]]  # A line number and its cells.
 
@@ -34,7 +34,9 @@ class Header:
 
 def find_header(rows: Sequence[Row], name: str, options: ReadOptions, notes: list[str]) -> Header:
     """The header among a file's first rows: the row with most words above columns that hold numbers."""
-    rows = [(line, [tidy(cell) for cell in cells]) for line, cells in rows if line >= (options.header_row or 0)]
+    rows = [
+        (line, [cell.strip(PADDING) for cell in cells]) for line, cells in rows if line >= (options.header_row or 0)
+    ]
     rows = [row for row in rows if any(row[1])]
     if not rows:
         after = f" from line {options.header_row} on. Check --header-row" if options.header_row else ""
@@ -45,7 +47,7 @@ def find_header(rows: Sequence[Row], name: str, options: ReadOptions, notes: lis
 
     missing = MISSING_NUMBERS | {word.lower() for word in options.missing}
     numeric = _numeric_places([cells for _, cells in rows[len(rows) // 2 :][:20]], missing)
-    words = [_words(cells, numeric, missing) for _, cells in rows[: len(rows) // 2 + 5]]
+    words = [_words(cells, numeric, missing) for _, cells in rows[: min(len(rows) // 2 + 5, _MOST_TITLE_ROWS)]]
     at = 0 if options.header_row else _best_row(rows, words)
     line, names = rows[at]
     if not options.header_row and numeric and not words[at] and _is_data(names, numeric):
@@ -60,7 +62,7 @@ def find_header(rows: Sequence[Row], name: str, options: ReadOptions, notes: lis
     if at + 1 < len(words) and _is_units(rows[at + 1][1], numeric, words[at + 1]):
         line = rows[at + 1][0]
         notes.append(f"Line {line} holds units or remarks in place of numbers, and was skipped.")
-    return Header(names, line)
+    return Header(list(map(tidy, names)), line)
 
 
 def _is_value(cell: str) -> bool:
@@ -100,7 +102,11 @@ def _is_data(cells: list[str], numeric: list[int]) -> bool:
 
 
 def _is_units(cells: list[str], numeric: list[int], words: list[str]) -> bool:
-    if not words or any(map(_is_value, cells)):
+    if any(map(_is_value, cells)):
+        return False
+    if not "".join(cells).strip("-="):  # A rule of dashes under the names.
+        return sum(map(bool, cells)) > 1
+    if not words:
         return False
     return all(word[0] in "([" for word in words) or (len(set(words)) > 1 and 2 * len(words) >= len(numeric))
 
@@ -121,11 +127,12 @@ def data_rows(batches: Iterator[Batch], options: ReadOptions, keep_empty: bool, 
     if pending is None:
         return
     filled = np.flatnonzero(_filled(pending.frame))
+    if empty := len(pending.frame) - 1 - int(filled.max(initial=-1)):
+        notes.append(f"Skipped {counted(empty, 'empty row')} at the end.")
     footer = options.footer_rows
     if footer is None and (footer := _footer_rows(pending.frame[filled].drop(LINE), whole)):
         notes.append(
-            f"The last {counted(footer, 'row')} looked like totals or remarks, not data, and did not count. "
-            "--footer-rows 0 overrides this."
+            f"Skipped {counted(footer, 'row')} of totals or remarks at the end. --footer-rows 0 overrides this."
         )
     footer = footer or 0
     if len(filled) > footer:

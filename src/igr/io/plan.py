@@ -16,6 +16,11 @@ from igr.io.table import Table
 
 _SURVEYED_FILES = 32
 _SURVEYED_CELLS = 2**22
+_OVERRIDES = {
+    Kind.COUNTER: "--numeric",
+    Kind.FREE_TEXT: "--categorical",
+    **dict.fromkeys((Kind.IDENTIFIER, Kind.UNNAMED), "--numeric or --categorical"),
+}
 
 
 class Columns(TypedDict, total=False):
@@ -46,6 +51,7 @@ class Plan:
         recipe: The columns to read.
         fixed_levels: Whether the recipe's levels are final. Otherwise they are gathered from the rows.
         notes: What was left out, and why.
+        surveyed: The columns that were considered, if every column is a candidate.
         idle: Columns that a row can do without, because the model gives them no weight.
     """
 
@@ -53,6 +59,7 @@ class Plan:
     options: ReadOptions
     fixed_levels: bool
     notes: list[str] = field(default_factory=list)
+    surveyed: NameIndex | None = None
     idle: frozenset[str] = frozenset()
     _opened: dict[Part, Table] = field(default_factory=dict, repr=False)
 
@@ -76,24 +83,36 @@ def make_plan(
     time: str | None = None,
     **columns: Unpack[Columns],
 ) -> Plan:
-    """Follow `recipe`, in which `env` may be replaced, or else survey the files for one."""
+    """Follow `recipe`, whose `env` may be replaced or absent, or else survey the files for one."""
     options = options or ReadOptions()
     if unknown := set(columns) - set(Columns.__annotations__):
         raise TypeError(f"Unexpected argument {listed(sorted(unknown))}.")
     if recipe is not None:
         if given := [name for name, value in columns.items() if value and name != "env"]:
             raise InputError(f"A recipe already says which columns to read, so leave out {listed(given)}.")
-        return Plan(replace(recipe, env=columns.get("env", recipe.env)), recipe.applied_to(options), True)
+        plan = Plan(replace(recipe, env=columns.get("env", recipe.env)), recipe.applied_to(options), True)
+        if (
+            "env" not in columns
+            and recipe.env
+            and not all(plan.peek(part).index.all(recipe.env) for part in _spread(parts))
+        ):
+            plan.recipe = replace(recipe, env=None)
+            plan.notes.append(f'There is no column "{recipe.env}", so each file is an environment.')
+        return plan
     opened, cells = {}, 0
     for part in _spread(parts):
         opened[part] = table = part.open(options)
         if (cells := cells + table.sample.frame.height * len(table.header)) > _SURVEYED_CELLS:
             break
+    if len(opened) == len(parts) and not any(len(table.sample.frame) for table in opened.values()):
+        raise InputError(f"There are no rows below the header in {listed(part.name for part in parts)}.")
     survey = _Survey([CellReader(table, options) for table in opened.values()], columns)
     # Without --env the partitions are the environments, so their folders' names are no features.
     recipe, notes = survey.recipe([*([] if columns.get("env") else dict(parts[0].partition)), *as_names(time)])
     recipe = replace(recipe, missing=tuple(options.missing), not_missing=tuple(options.not_missing))
-    return Plan(recipe, options, False, notes, opened)
+    return Plan(
+        recipe, options, False, notes, surveyed=None if columns.get("features") else survey.index, _opened=opened
+    )
 
 
 def _spread(parts: Sequence[Part]) -> list[Part]:
@@ -109,24 +128,24 @@ class _Survey:
         for reader in readers[1:]:
             known = set(map(fold, names))
             names += [name for name in reader.table.columns if fold(name) not in known]
-        self._index = NameIndex(names, first.name if len(readers) == 1 else "these files", first.hint)
+        self.index = NameIndex(names, first.name if len(readers) == 1 else "these files", first.hint)
 
         def named(given: Names) -> list[str]:
-            return list(dict.fromkeys(names[self._index.find(name)] for name in self._index.expand(as_names(given))))
+            return list(dict.fromkeys(names[self.index.find(name)] for name in self.index.expand(as_names(given))))
 
         self._targets, self._features = named(columns.get("target")), named(columns.get("features"))
         self._categorical, self._numeric = named(columns.get("categorical")), named(columns.get("numeric"))
-        self._env = None if (env := columns.get("env")) is None else names[self._index.find(env)]
+        self._env = None if (env := columns.get("env")) is None else names[self.index.find(env)]
         self._dropped = {
             names[place]
-            for name in self._index.expand(as_names(columns.get("drop")))
-            for place in self._index.all(name) or [self._index.find(name)]
+            for name in self.index.expand(as_names(columns.get("drop")))
+            for place in self.index.all(name) or [self.index.find(name)]
         }
         self._check_roles()
 
     def _check_roles(self) -> None:
         if not self._targets:
-            raise InputError(f"Name the column to predict with --target. The columns are {listed(self._index.names)}.")
+            raise InputError(f"Name the column to predict with --target. The columns are {listed(self.index.names)}.")
         if self._env in self._targets:
             raise InputError(f'Column "{self._env}" cannot be both the target and the environment.')
         if both := [name for name in self._features if name in self._targets]:
@@ -138,8 +157,8 @@ class _Survey:
                 raise InputError(f'The target "{name}" holds {kind.value}, and igr predicts numbers. Choose another.')
 
     def recipe(self, reserved: list[str]) -> tuple[Recipe, list[str]]:
-        taken = {*self._targets, self._env, *(self._index.names[self._index.find(name)] for name in reserved)}
-        candidates = self._features or [name for name in dict.fromkeys(self._index.names) if name not in taken]
+        taken = {*self._targets, self._env, *(self.index.names[self.index.find(name)] for name in reserved)}
+        candidates = self._features or [name for name in dict.fromkeys(self.index.names) if name not in taken]
         kinds = {name: self._feature_kind(name) for name in candidates if name not in self._dropped}
         self._look_further([name for name, kind in kinds.items() if kind is Kind.EMPTY], kinds)
         used = [name for name, kind in kinds.items() if kind in (Kind.NUMBER, Kind.TEXT)]
@@ -195,6 +214,8 @@ class _Survey:
             if kind is Kind.EMPTY:  # A separator at the end of each line is not worth a note.
                 names = [name for name in names if any(sample.header for sample in self._samples(name))]
             if names and kind not in (Kind.NUMBER, Kind.TEXT):
-                remedy = "" if kind in (Kind.EMPTY, Kind.NESTED) else " --numeric or --categorical takes a column in."
-                notes.append(f"Left out as {kind.value}: {listed(names)}.{remedy}")
+                flags = _OVERRIDES.get(kind)
+                notes.append(
+                    f"Left out as {kind.value}: {listed(names)}." + (f" {flags} overrides this." if flags else "")
+                )
         return notes

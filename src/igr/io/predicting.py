@@ -37,7 +37,7 @@ def predict_batches(
     Examples:
         >>> import pathlib, tempfile
         >>> from igr import IGR
-        >>> model = IGR(gamma=0.0).fit([[0], [1], [2], [4], [5], [7]], [0, 2, 4, 8, 10, 14], env=list("aaabbb"))
+        >>> model = IGR(gamma=0.0).fit([[0], [1], [2]] * 2, [1, 3, 5, -1, 1, 3], env=list("aaabbb"))
         >>> folder = tempfile.TemporaryDirectory()
         >>> path = pathlib.Path(folder.name, "new.csv")
         >>> _ = path.write_text("name,x0\\np,3\\nq,NA\\n")

@@ -64,9 +64,10 @@ def read_rows(
     Args:
         files: Tables, folders of them, or "-" for standard input.
         options: Overrides for what the reader would guess.
-        recipe: Read the columns of an earlier result, in place of choosing them anew. With it, `env=None` makes
-            each file an environment, whatever the recipe says.
-        time: A column of dates, times or numbers to return apart. It is a feature only if `features` names it.
+        recipe: Read the columns of an earlier result, in place of choosing them anew. Each file is an
+            environment if the files lack the recipe's `env` column, or with `env=None`.
+        time: A column of dates, times or numbers to return apart. It is a feature only if `features` names it,
+            and a row that lacks it is kept, with NaT or NaN.
         keep_incomplete: Keep rows with missing values, as NaN (NaT for a time, "" for a label).
         **columns: `target`, and any of `env`, `features`, `drop`, `categorical` and `numeric`: see `Columns`.
 

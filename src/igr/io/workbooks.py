@@ -70,7 +70,7 @@ def _choose_sheet(book: Any, name: str, wanted: str | int | None) -> tuple[str, 
         if (sheet := (numbers | names).get(fold(str(wanted)))) is None:
             raise InputError(f'{name} has no sheet "{wanted}". Give --sheet one of {listed(sheets, most=30)}.')
         return sheet, _cells(book, sheet), []
-    loaded = ((sheet, book.load_sheet(sheet, header_row=None, n_rows=1)) for sheet in sheets)
+    loaded = ((sheet, book.load_sheet(sheet, header_row=None, n_rows=1, dtypes="string")) for sheet in sheets)
     ranks = {sheet: (found.visible != "visible", found.width < 2) for sheet, found in loaded if found.width}
     sheet = min(ranks, key=ranks.__getitem__, default=sheets[0])
     return sheet, _cells(book, sheet), [other for other in ranks if other != sheet]

@@ -47,9 +47,9 @@ def csv_text(batches: Iterable[pl.DataFrame], separator: str = ",") -> Iterator[
         safe = pl.DataFrame(
             [_inert(cells.alias("cells")).alias(name) for name, cells in zip(names, batch, strict=True)]
         )
-        # In a single column an empty cell would be a blank line, which most readers skip.
+        # In a single column an empty cell would be a blank line, which most readers skip, so it says NaN.
         yield safe.write_csv(
-            separator=separator, include_header=not number, null_value='""' if batch.width == 1 else ""
+            separator=separator, include_header=not number, null_value="NaN" if batch.width == 1 else ""
         )
 
 

@@ -27,7 +27,7 @@ def predict(
 ) -> None:
     """Write a column named "prediction", with one row for each input row.
 
-    The prediction is empty where a column that the model kept is missing or holds an unseen level.
+    There is no prediction where a column that the model kept is missing or holds an unseen level.
 
     \b
     Example:
