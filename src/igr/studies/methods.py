@@ -23,10 +23,10 @@ from igr.baselines.icp import icp_path
 from igr.baselines.maximin import maximin_path
 from igr.baselines.pooled import elastic_net_path, ridge_path
 from igr.core.arrays import Floats
-from igr.core.errors import InputError, listed, suggestion
+from igr.core.errors import InputError, check_choice, check_count, listed, suggestion
 from igr.core.moments import Moments
 from igr.core.path import check_grid, solve_grid
-from igr.core.problem import Problem
+from igr.core.problem import CENTERS, Problem
 from igr.core.variation import prediction_variation
 
 Grid = Mapping[str, ArrayLike]
@@ -58,6 +58,23 @@ class Options:
     drig_ridge: float = 0.0
     drig_saddles: bool = False
     n_jobs: int | None = None
+
+    def __post_init__(self) -> None:
+        """A slip here is the caller's, and must not pass for the failure of a method."""
+        check_choice("center", self.center, CENTERS)
+        check_count("k", self.k)
+        if self.screen is not None:
+            check_count("screen", self.screen)
+        for name in self.grids:
+            self.grid(check_choice("Each name in grids", name, METHODS))
+
+    def grid(self, name: str) -> dict[str, Floats]:
+        """The values of each of a method's parameters."""
+        method, replaced = METHODS[name], self.grids.get(name, {})
+        if not isinstance(replaced, Mapping) or set(replaced) - set(method.grid):
+            known = f"values for {listed(method.grid)}" if method.grid else "nothing"
+            raise InputError(f'grids["{name}"] can hold {known}, not {replaced!r}.')
+        return {key: check_grid(key, values) for key, values in {**method.grid, **replaced}.items()}
 
     @property
     def search(self) -> Search:
@@ -210,11 +227,8 @@ class Candidates:
 
 def candidates(name: str, training: Moments, options: Options | None = None) -> Candidates:
     """Fit a method at every setting of its grid. Raises `InputError` if it cannot run on these data at all."""
-    options, method = options or Options(), METHODS[method_names([name])[0]]
-    replaced = options.grids.get(name, {})
-    if unknown := set(replaced) - set(method.grid):
-        raise InputError(f"{method.label} has no parameter {listed(sorted(unknown))}. It has {listed(method.grid)}.")
-    grid = {key: check_grid(key, values) for key, values in {**method.grid, **replaced}.items()}
+    options, method = options or Options(), METHODS[check_choice("The method", name, METHODS)]
+    grid = options.grid(name)
     problem = training.standardized(method.center or options.center, env_weights=method.env_weights)
     solutions = method.solve(problem, options, *grid.values())
     settings = [dict(zip(grid, map(float, values), strict=True)) for values in itertools.product(*grid.values())]

@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable, Iterable
+from statistics import fmean
 from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -32,16 +33,16 @@ def run_repeats(
     workers = min(thread_count(n_jobs), len(todo))
     # On matrices of a study's size, BLAS threads lose more than they gain.
     with progress.task(description, len(todo)) as advance, threadpool_limits(1, user_api="blas"):
-        fastest = float("inf")
+        seconds: list[float] = []
         while len(results) < len(todo):
             left = len(todo) - len(results)
-            # The first repeat also pays for imports and compiling, so it cannot decide alone.
-            slow = len(results) > 1 and left > 1 and fastest * left > _WORTH_PROCESSES
+            # The first repeat also pays for imports and compiling, so it says little about the others.
+            slow = len(results) > 1 and left > 1 and fmean(seconds[1:]) * left > _WORTH_PROCESSES
             if workers > 1 and (n_jobs is not None or slow):
                 break
             start = time.perf_counter()
             results.append(function(todo[len(results)]))
-            fastest = min(fastest, time.perf_counter() - start)
+            seconds.append(time.perf_counter() - start)
             advance(1)
         if rest := todo[len(results) :]:
             from joblib import Parallel, delayed, parallel_config

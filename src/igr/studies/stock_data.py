@@ -1,13 +1,15 @@
 """The paper's stock returns: read from a folder, or downloaded once and checked."""
 
 import csv
+import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from igr.core.arrays import Floats
-from igr.core.errors import InputError
+from igr.core.errors import InputError, suggestion
 from igr.core.files import PathLike
 from igr.core.progress import logger
 
@@ -22,6 +24,7 @@ SOURCES = {
         "f85a53e83ec2b6ac865504efccd85395c94e52a0d81ec38c868feff573c60e49",
     ),
 }
+PCMCI_FILE = "stock_pcmci_01.npz"  # It has no public address.
 DAYS_NEEDED = 1450
 
 
@@ -32,6 +35,30 @@ class Stocks:
     returns: Floats
     tickers: tuple[str, ...]
     folder: Path
+
+    def position(self, ticker: str) -> int:
+        if ticker not in self.tickers:
+            raise InputError(f'There is no stock "{ticker}" in {self.folder}. {suggestion(ticker, self.tickers)}')
+        return self.tickers.index(ticker)
+
+    def stored_pcmci(self, ticker: str) -> NDArray[np.bool_]:
+        """What the paper's PCMCI run selected, as a mask of shape (lags 0 and 1, stocks)."""
+        path, fresh = self.folder / PCMCI_FILE, "or select afresh with --fresh-pcmci"
+        if not path.is_file():
+            raise InputError(
+                f"The paper's PCMCI selection, {PCMCI_FILE}, has no download address and is not in {self.folder}. "
+                f"Give a folder that holds it with --data, {fresh}."
+            )
+        mask, key = np.zeros(2 * len(self.tickers), dtype=bool), str(self.position(ticker))
+        try:
+            with np.load(path, allow_pickle=False) as stored:
+                if found := key in stored:
+                    mask[stored[key]] = True
+        except (ValueError, TypeError, IndexError, EOFError, zipfile.BadZipFile) as error:
+            raise InputError(f"{path} is damaged ({error}). Copy it again, {fresh}.") from error
+        if not found:
+            raise InputError(f"{PCMCI_FILE} has a selection only for the paper's stocks. Use those, {fresh}.")
+        return mask.reshape(2, -1)
 
 
 def load_stocks(folder: PathLike | None = None) -> Stocks:
@@ -44,13 +71,15 @@ def load_stocks(folder: PathLike | None = None) -> Stocks:
         returns = np.load(where / "stock_log_return.npy", allow_pickle=False).astype(np.float64)
         with (where / "snp100.csv").open(encoding="utf-8-sig", newline="") as file:
             tickers = tuple(row["Symbol"] for row in csv.DictReader(file))
-    except (ValueError, KeyError, EOFError) as error:
+    except (ValueError, KeyError, EOFError, AttributeError, csv.Error) as error:
         raise InputError(f"The stock files in {where} are damaged ({error}). Download them again.") from error
     if returns.ndim != 2 or len(returns) != len(tickers) or returns.shape[1] < DAYS_NEEDED:
         raise InputError(
             f"The returns in {where} have shape {returns.shape}, but the study needs a row for each of the "
             f"{len(tickers)} tickers and at least {DAYS_NEEDED} days."
         )
+    if not np.isfinite(returns[:, :DAYS_NEEDED]).all():
+        raise InputError(f"The returns in {where} have missing or infinite values. Download them again.")
     return Stocks(returns, tickers, where)
 
 
@@ -67,6 +96,7 @@ def _download() -> Path:
         except (OSError, ValueError) as error:
             cause = "its checksum is wrong" if "hash" in str(error) else type(error).__name__
             raise InputError(
-                f"Could not download {address} ({cause}). Put {' and '.join(SOURCES)} in a folder and pass it with --data."
+                f"Could not download {address} ({cause}). Put {' and '.join(SOURCES)} in a folder and pass it "
+                "with --data."
             ) from error
     return cache

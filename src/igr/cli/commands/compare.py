@@ -1,0 +1,94 @@
+"""`igr compare`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from igr.cli import terminal
+from igr.cli.options import AsJson, ColumnFlags, ReadFlags, Tables, flag, with_groups
+
+if TYPE_CHECKING:
+    from igr.studies import Comparison
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(with_groups(compare))
+
+
+def compare(
+    files: Tables,
+    *,
+    columns: ColumnFlags,
+    test: Annotated[
+        list[Path] | None,
+        flag("--test", "FILE", "Rows to test on. Can be repeated. Without it each environment is left out in turn."),
+    ] = None,
+    validation: Annotated[
+        list[Path] | None, flag("--validation", "FILE", "Rows to tune on. Without it the training rows are divided.")
+    ] = None,
+    methods: Annotated[
+        str | None,
+        flag(
+            "--methods",
+            "A,B",
+            "Any of igr_auto (as igr fit chooses), igr, ols, lasso, ridge, elastic_net, anchor, drig, dantzig, icp, "
+            "eills, fair and maximin. Without it, all.",
+        ),
+    ] = None,
+    k: Annotated[int, flag("--k", "K", "The largest subset of features that IGR scans. [default: 2]")] = 2,
+    center: Annotated[
+        str, flag("--center", "C", "The means to remove: pooled, environment or none. [default: pooled]")
+    ] = "pooled",
+    screen: Annotated[
+        int | None, flag("--screen", "N", "Let icp, eills and fair search only the N features the lasso takes first.")
+    ] = None,
+    reference: Annotated[
+        str | None, flag("--reference", "LABEL", "The unperturbed environment, for drig. Without it, the first.")
+    ] = None,
+    jobs: Annotated[int | None, flag("--jobs", "N", "Processes. Without it, all that help.")] = None,
+    as_json: AsJson = False,
+    reading: ReadFlags,
+) -> None:
+    """Test IGR and other methods on environments that they have not seen.
+
+    \b
+    Example:
+      igr compare sites.csv --target outcome --env site
+      igr compare 2021.csv 2022.csv 2023.csv --target yield --test 2024.csv --methods igr,ridge,anchor
+    """
+    from igr.core.moments_file import is_moments_file
+    from igr.io import TableMoments, read_moments, read_rows
+    from igr.studies import comparing
+    from igr.studies.methods import Options
+
+    names = comparing.compared_names(methods)
+    Options(center=center, k=k, screen=screen)  # A slip in a flag is reported before a large file is read.
+    # Tuning with few environments divides the rows, and their number is known only after reading.
+    streamed = validation or any(file.is_file() and is_moments_file(file) for file in files)
+    data = (read_moments if streamed else read_rows)(files, options=reading.options(), **columns.chosen())
+    for note in data.notes:
+        terminal.note(note)
+    given: dict[str, Any] = {"feature_names": data.recipe.feature_names, "target_names": data.recipe.targets}
+    given |= {"X": data.moments} if isinstance(data, TableMoments) else {"X": data.X, "y": data.y, "env": data.env}
+    for role, paths in (("test", test), ("validation", validation)):
+        if paths:
+            held_out = read_moments(paths, options=reading.options(), recipe=data.recipe)
+            for note in held_out.notes:
+                terminal.note(f"In the {role} rows: {note}")
+            given[role] = held_out.moments
+    result = comparing.compare(
+        **given, methods=names, k=k, center=center, screen=screen, reference=reference, n_jobs=jobs
+    )
+    _show(result, as_json)
+
+
+def _show(result: "Comparison", as_json: bool) -> None:
+    if as_json:
+        terminal.show_json(result.to_dict())
+        return
+    terminal.say("\n".join(result.findings) + "\n")
+    terminal.show_table(result.table[0], result.table[1:])
+    for remark in result.remarks:
+        terminal.say()
+        terminal.say(remark)
