@@ -31,7 +31,8 @@ def test_sites_fit_together_as_if_they_had_shared_rows(cli, sites, flags):
 
 def test_summaries_merge_validate_and_give_a_model_that_predicts(cli, sites, tmp_path):
     tables, summaries = sites
-    assert cli("moments", *summaries, "--out", both := tmp_path / "both", "--json").json["rows"] == 120
+    both = tmp_path / "both"
+    assert cli("moments", *summaries, "--out", both, "--json").json["rows"] == 120
     assert_same_moments(Moments.load(both), read_moments(tables, target="y").moments)
     by_rows = cli("fit", *tables, "--target", "y", "--validation", tables[1], "--json").json
     by_summary = cli("fit", both, "--validation", summaries[1], "--out", tmp_path / "m.json", "--json").json

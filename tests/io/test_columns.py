@@ -36,6 +36,7 @@ def read(tmp_path):
         (["12.5%", "100 %"], [0.125, 1]),
         (["-€3,50", "4 €"], [-3.5, 4]),
         (["TRUE", "false", "Yes"], [1, 0, 1]),
+        (["1.5D+03", "007"], [1500, 7]),
         (["１２", "1e-9"], [12, 1e-9]),
     ],
 )
@@ -43,7 +44,9 @@ def test_spellings_of_numbers(read, values, expected):
     assert read(values, ";").X[:, 0].tolist() == expected
 
 
-@pytest.mark.parametrize(("values", "separator"), [(["1,234", "987"], ","), (["1.234", "987"], ";")])
+@pytest.mark.parametrize(
+    ("values", "separator"), [(["1,234", "987"], ","), (["1.234", "987"], ";"), (["1.234", "987"], "\t")]
+)
 def test_a_mark_that_could_be_either_is_asked_about(read, values, separator):
     with pytest.raises(InputError, match=r"on line 2, where .* --decimal"):
         read(values, separator)
@@ -62,6 +65,7 @@ def test_other_columns_settle_the_mark(tmp_path):
         (["1", "2.5", "n.d.", "4"], r'"x" in .* numeric except for "n.d." on line 4. .* --missing n.d.'),
         (["1", "2", "3", *["n.d."] * 9], r'"n.d." on line 5'),
         (["1.5", "2.5", "3,5"], r'"3,5" on line 4, but its decimal mark is "."'),
+        (["<5", "2.5", "3"], '"<5" on line 2'),
         (["1.5", "2.5", "10²"], "10²"),
         (["1.5", "2.5", "1 2"], '"1 2" on line 4'),
         (["1", "-inf", "3"], r'infinite value, "-inf", on line 3'),

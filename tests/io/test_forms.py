@@ -91,6 +91,13 @@ NOTED = {
     "title": ("Trial of 2024, final\n\n" + CLEAN, "header was found on line 3"),
     "padded title": (text([["Trial", "", "", "", ""], ["Rows:", 24, "", "", ""], *ROWS]), "on line 3"),
     "comments": ("# a, b, c, d, e, f\n# more\n" + CLEAN, "on line 3"),
+    "many comments": ("# key: some value\n" * 300 + CLEAN, "on line 301"),
+    "title as wide as the table": ("a,b,c,d,e\n\n" + CLEAN, "on line 3"),
+    "joined files": (text([HEAD, *BODY[:9], HEAD, *BODY[9:]]), "repeat the header"),
+    "statistics": (
+        text([*ROWS, ["Mean", *np.round(TABLE.drop("site").mean().row(0), 3)], ["SD", 1, 1, 1, 1]]),
+        "2 rows",
+    ),
     "group names": (text([["", "Inputs", "Inputs", "Inputs", "Output"], *ROWS]), "on line 2"),
     "units": (text([HEAD, ["", "mg", "EUR", "%", "kg"], *BODY]), "Line 2 holds units"),
     "rule": (text([HEAD, ["---"] * 5, *BODY]), "Line 2 holds units"),
@@ -112,6 +119,12 @@ def test_plain_forms_need_no_word(tmp_path, form):
 def test_guesses_are_right_and_noted(tmp_path, form):
     content, note = NOTED[form]
     assert note in check(put(tmp_path / "t.csv", content))
+
+
+@pytest.mark.parametrize("label", ["Average", "SD", "Total Recall"])
+def test_a_last_row_that_only_sounds_like_a_summary_is_data(tmp_path, label):
+    table = TABLE.with_columns(TABLE["site"].clone().scatter(23, label))
+    check(put(tmp_path / "t.csv", table), table)
 
 
 @pytest.mark.parametrize("writer", ["write_parquet", "write_ipc", "write_ipc_stream"])
@@ -210,6 +223,9 @@ REFUSED = {
     "header only": (text([HEAD]), "no rows below the header"),
     "long row": (CLEAN + "Oslo,1,5,2,3,4\n", "Line 26 .* has 6 cells, but the header has 5"),
     "open quote": (CLEAN + '"Oslo,1,2,3,4\nOslo,1,2,3,4\n', "opens on line 26"),
+    "stray quote": (CLEAN + '"Oslo,1,2,3,4\nOslo,1,2,3,4\n"Oslo",1,2,3,4\n', "opens on line 26"),
+    "unquoted decimal commas": ("site,dose,y\nOslo,1,5,2,5\n", "has 5 cells, but the header has 3"),
+    "title taken for the header": ("a,b,c,d,e\n" + CLEAN, "taken from line 1; --header-row"),
     "stray byte": (CLEAN.encode() + b"Z\xfcrich,1,2,3,4\n", "Line 26 .* not valid utf-8.*--encoding"),
     "cut gzip": (gzip.compress(CLEAN.encode())[:-20], "cut short"),
     "cut parquet": (b"PAR1" + bytes(100), "cut-short Parquet"),

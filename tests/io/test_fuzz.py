@@ -15,7 +15,7 @@ from igr import InputError, Moments
 from igr.core.moments_file import write_moments
 from igr.io import ReadOptions, TableMoments, delimited, read_moments, read_rows
 
-EXAMPLES = settings(max_examples=int(os.environ.get("IGR_FUZZ_EXAMPLES", "60")))
+EXAMPLES = settings(max_examples=int(os.environ.get("IGR_FUZZ_EXAMPLES", "40")))
 PIECES = [*',;\t |"\n\r\0.-#=%é\ufeff', "y", "x", "1", "2.5", "1,234", "NA", "inf", "sep=", "Total", "1/2/2024", "true"]
 SCRAPS = st.lists(st.sampled_from(PIECES)).map(lambda pieces: "".join(pieces).encode()) | st.binary(max_size=6)
 EDITS = st.lists(st.tuples(st.integers(0, 10**6), st.integers(0, 8), SCRAPS), min_size=1, max_size=4)

@@ -1,10 +1,12 @@
 """CSV, TSV and their kin. Polars parses each block, unless its quoting or its rows are irregular."""
 
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -13,8 +15,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from igr.core.errors import InputError
+from igr.io.body import data_rows
 from igr.io.decoding import MAX_LINE_BYTES, line_too_long, text_blocks
-from igr.io.layout import HEAD_ROWS, Header, Row, data_rows, find_header
+from igr.io.layout import HEAD_ROWS, Header, Row, find_header
 from igr.io.names import PADDING
 from igr.io.options import ReadOptions
 from igr.io.table import LINE, Batch, Table, check_width, key
@@ -37,6 +40,9 @@ def open_delimited(path: Path, name: str, options: ReadOptions) -> Table:
     if declared:
         lines[0] = ""
     start = (options.header_row or 1) - 1
+    comments = next((at for at, line in enumerate(lines) if line and not re.match(r"#(?!\d)", line)), 0)
+    if options.header_row is None and options.header:
+        start = max((at for at in range(comments) if lines[at]), default=0)  # The last comment may hold the names.
     separator = options.separator or (declared[1] if declared else _find_separator(lines[start:]))
     check_width(max((line.count(separator) + 1 for line in lines if separator != " "), default=0), name)
     rows, open_line = _split(lines[start:], separator, start + 1)
@@ -52,11 +58,13 @@ def open_delimited(path: Path, name: str, options: ReadOptions) -> Table:
         return parser.batches(text_blocks(path, name, options.encoding, size, notes), first_line, keep_empty)
 
     def batches(places: Sequence[int], keep_empty: bool) -> Iterator[Batch]:
-        return data_rows(read(BLOCK_BYTES, keep_empty, notes), options, keep_empty, notes)
+        return data_rows(read(BLOCK_BYTES, keep_empty, notes), header.names, options, keep_empty, notes)
 
     size = max(SAMPLE_BYTES, sum(map(len, lines[:20])))
-    sample = next(data_rows(islice(read(size, False, []), 2), options, False, []), None)
-    return Table(name, header.names, batches, sample or Batch(_frame([], len(header.names))), separator, notes)
+    sample = next(data_rows(islice(read(size, False, []), 2), header.names, options, False, []), None)
+    return Table(
+        name, header.names, batches, sample or Batch(_frame([], len(header.names))), separator, notes, header.hint
+    )
 
 
 def _first_lines(path: Path, name: str, options: ReadOptions) -> list[str]:
@@ -70,7 +78,7 @@ def _first_lines(path: Path, name: str, options: ReadOptions) -> list[str]:
             enough = HEAD_ROWS if size < SAMPLE_BYTES else 8 if size < MAX_LINE_BYTES else 2
             if len(lines) - lines.count("") >= skipped + enough or len(lines) > skipped + 10**6:
                 break
-    filled = [at for at, line in enumerate(lines) if at >= skipped and line]
+    filled = [at for at, line in enumerate(lines) if at >= skipped and line and not line.startswith("# ")]
     return lines[: filled[HEAD_ROWS]] if len(filled) > HEAD_ROWS else lines
 
 
@@ -113,7 +121,7 @@ def _fit_header(header: Header, rows: list[Row], separator: str) -> Header:
     one_more = all(len(cells) == len(names) + 1 for cells in body) and any(cells[-1].strip() for cells in body)
     if separator != "," and one_more and len({cells[0] for cells in body}) == len(body):
         names.insert(0, "")
-    return Header(names, header.last_line)
+    return replace(header, names=names)
 
 
 def _never_closed(name: str, line: int) -> InputError:
@@ -182,6 +190,9 @@ class _Parser:
     def _irregular(self, block: bytes, line: int, keep_empty: bool) -> tuple[pl.DataFrame, int]:
         lines = block.decode().split("\n")[:-1]
         rows, open_line = _split(lines, self._separator, line)
+        for number, cells in rows:
+            if breaks := "".join(cells).count("\n"):
+                self._check_quotation(lines[number - line : number - line + breaks + 1], number)
         keep_blank = keep_empty and self._width == 1  # There a blank line is the only way to write an empty cell.
         rows = [
             (number, cells if len(cells) == self._width else self._resized(number, cells))
@@ -190,6 +201,14 @@ class _Parser:
         ]
         unfinished = 0 if open_line is None else len("\n".join(lines[open_line - line :]).encode()) + 1
         return _frame(rows, self._width), len(block) - unfinished
+
+    def _check_quotation(self, lines: list[str], line: int) -> None:
+        """A stray quotation mark would swallow the rows down to the next one."""
+        tight = re.sub(r'" +(?=\W|$)', '"', "\n".join(lines)) if self._separator != " " else "\n".join(lines)
+        try:
+            list(csv.reader(io.StringIO(tight), delimiter=self._separator, skipinitialspace=True, strict=True))
+        except csv.Error:
+            raise _never_closed(self._name, line) from None
 
     def _resized(self, line: int, cells: list[str]) -> list[str]:
         # Between spaces, there is no telling which cell of a short row is the absent one.

@@ -105,7 +105,9 @@ def _judge_text(samples: Sequence[Sample], chosen: bool) -> Kind:
     if 2 * numeric.sum() >= len(text) or text.filter(numeric).n_unique() > 2 * words:
         return Kind.IDENTIFIER if named_so else Kind.NUMBER
     distinct = text.n_unique()
-    if distinct >= _FEWEST_FOR_IDENTIFIER and (named_so or distinct > 0.9 * len(text)):
+    if distinct >= _FEWEST_FOR_IDENTIFIER and (
+        named_so or (distinct > 0.9 * len(text) and not text.str.contains(" ").any())
+    ):
         return Kind.IDENTIFIER
     if distinct > MAX_GUESSED_LEVELS or (distinct >= _FEWEST_FOR_IDENTIFIER and 2 * distinct > len(text)):
         return Kind.FREE_TEXT

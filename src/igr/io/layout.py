@@ -1,35 +1,31 @@
-"""Finding the table in a sheet or a text file: titles above it, its header, empty rows, and totals below it."""
+"""Finding the header in a sheet or a text file, below any titles."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-
-import numpy as np
-import polars as pl
 
 from igr.core.errors import InputError
 from igr.io.dates import DATE_PATTERN
-from igr.io.names import PADDING, counted, tidy
+from igr.io.names import PADDING, tidy
 from igr.io.numbers import MISSING_NUMBERS
 from igr.io.options import ReadOptions
-from igr.io.table import LINE, Batch
 
 HEAD_ROWS = 140
 
 _NUMBER = re.compile(r"[-+−($€£¥ ]*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[-)%$€£¥\s]*|(?i:true|false|[-+]?inf)")
 _DATE = re.compile(DATE_PATTERN)
-_FOOTER = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|gesamt|mean|average)\s*:?$|```|# |(source|notes?)\s*:")
-_MOST_TITLE_ROWS, _MOST_FOOTER_ROWS = 60, 5
+_MOST_TITLE_ROWS = 60
 
 Row = tuple[int, list[str]]  # A line number and its cells.
 
 
 @dataclass(frozen=True)
 class Header:
-    """The columns' names, and the last line that is not data."""
+    """The columns' names, the last line that is not data, and what to suggest if a name is not found."""
 
     names: list[str]
     last_line: int
+    hint: str = ""
 
 
 def find_header(rows: Sequence[Row], name: str, options: ReadOptions, notes: list[str]) -> Header:
@@ -59,10 +55,12 @@ def find_header(rows: Sequence[Row], name: str, options: ReadOptions, notes: lis
         notes.append(
             f"The header was found on line {line}, and the text above it skipped. --header-row overrides this."
         )
+    doubtful = at or (at + 1 < len(words) and words[at + 1])
+    hint = f" The names were taken from line {line}; --header-row overrides this." if doubtful else ""
     if at + 1 < len(words) and _is_units(rows[at + 1][1], numeric, words[at + 1]):
         line = rows[at + 1][0]
         notes.append(f"Line {line} holds units or remarks in place of numbers, and was skipped.")
-    return Header(list(map(tidy, names)), line)
+    return Header(list(map(tidy, names)), line, hint)
 
 
 def _is_value(cell: str) -> bool:
@@ -85,14 +83,18 @@ def _words(cells: list[str], numeric: list[int], missing: set[str] | frozenset[s
 def _best_row(rows: Sequence[Row], words: list[list[str]]) -> int:
     filled = [sum(map(bool, cells)) for _, cells in rows]
     usual = sorted(filled)[len(filled) // 2]
-    wide = [at for at in range(len(words)) if 2 * filled[at] > usual] or [0]
+    wide = [at for at in range(len(words)) if 2 * filled[at] >= usual] or [0]
     if not any(words[at] for at in wide):
         return wide[0]
-    # A sentence that happens to hold separators has a different number of cells from the rows.
     width = len(rows[len(rows) // 2][1])
-    return max(
-        wide, key=lambda at: (len(set(words[at])), -abs(len(rows[at][1]) - width), len(set(rows[at][1]) - {""}), -at)
-    )
+
+    def rank(at: int) -> tuple[int, ...]:
+        line, cells = rows[at]
+        # Remarks have a different number of cells from the rows, or end in a colon, or have a blank line below.
+        remark = cells[0].endswith(":") + (at + 1 < len(rows) and rows[at + 1][0] > line + 1)
+        return len(set(words[at])), -abs(len(cells) - width), len(set(cells) - {""}), -remark, -at
+
+    return max(wide, key=rank)
 
 
 def _is_data(cells: list[str], numeric: list[int]) -> bool:
@@ -106,67 +108,6 @@ def _is_units(cells: list[str], numeric: list[int], words: list[str]) -> bool:
         return False
     if not "".join(cells).strip("-="):  # A rule of dashes under the names.
         return sum(map(bool, cells)) > 1
-    if not words:
+    if not words or any(word[0] in "<>≤≥" for word in words):
         return False
     return all(word[0] in "([" for word in words) or (len(set(words)) > 1 and 2 * len(words) >= len(numeric))
-
-
-def data_rows(batches: Iterator[Batch], options: ReadOptions, keep_empty: bool, notes: list[str]) -> Iterator[Batch]:
-    """The batches without the footer, and without empty rows unless those between other rows are to be kept."""
-    held = _MOST_FOOTER_ROWS if options.footer_rows is None else options.footer_rows
-    pending, whole = None, True
-    for batch in batches:
-        frame = batch.frame if keep_empty else batch.frame.filter(_filled(batch.frame))
-        if pending is not None:
-            filled = np.flatnonzero(_filled(pending.frame))
-            if cut := int(filled[-held - 1]) + 1 if len(filled) > held else 0:
-                whole = False
-                yield Batch(pending.frame[:cut], pending.progress)
-            frame = pl.concat([pending.frame[cut:], frame])
-        pending = Batch(frame, batch.progress)
-    if pending is None:
-        return
-    filled = np.flatnonzero(_filled(pending.frame))
-    if empty := len(pending.frame) - 1 - int(filled.max(initial=-1)):
-        notes.append(f"Skipped {counted(empty, 'empty row')} at the end.")
-    footer = options.footer_rows
-    if footer is None and (footer := _footer_rows(pending.frame[filled].drop(LINE), whole)):
-        notes.append(
-            f"Skipped {counted(footer, 'row')} of totals or remarks at the end. --footer-rows 0 overrides this."
-        )
-    footer = footer or 0
-    if len(filled) > footer:
-        yield Batch(pending.frame[: int(filled[-footer - 1]) + 1])
-
-
-def _filled(frame: pl.DataFrame) -> np.ndarray:
-    filled = np.zeros(len(frame), dtype=bool)
-    for cells in frame.drop(LINE).iter_columns():
-        filled |= (cells.str.strip_chars(PADDING) != "").fill_null(False).to_numpy()
-        if filled.all():
-            break
-    return filled
-
-
-def _footer_rows(frame: pl.DataFrame, whole: bool) -> int:
-    count = 0
-    while count < min(_MOST_FOOTER_ROWS, len(frame) - 1):
-        above, last = frame[: -count - 1], [tidy(cell or "") for cell in frame.row(-count - 1)]
-        place, label = next(((place, cell) for place, cell in enumerate(last) if cell), (0, ""))
-        labelled = _FOOTER.match(label) and not (above.to_series(place).str.strip_chars(PADDING) == label).any()
-        if not (labelled or (whole and _sums_up(above, last))):
-            break
-        count += 1
-    return count
-
-
-def _sums_up(above: pl.DataFrame, last: list[str]) -> bool:
-    """Whether every number in the last row is the sum of its column, as in a row of totals with no label."""
-    matches = 0
-    for cells, total in zip(above.iter_columns(), pl.Series(last).cast(pl.Float64, strict=False), strict=True):
-        if total is not None:
-            values = cells.cast(pl.Float64, strict=False)
-            if not abs(float(values.sum()) - total) <= 1e-6 * abs(total):
-                return False
-            matches += total != 0 and (values != 0).sum() >= 5
-    return matches >= 2

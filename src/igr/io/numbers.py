@@ -45,6 +45,7 @@ def is_castable_to_text(cells: pl.Series) -> bool:
 def _bare(text: pl.Series) -> pl.Series:
     """Numbers with an ordinary sign in front and no currency or per cent sign."""
     text = text.str.replace_many(_PLAIN_SIGNS).str.replace(rf"^([-+(]?){_CURRENCY} ?|(?: ?{_CURRENCY}| ?%)$", "${1}")
+    text = text.str.replace(r"(\.\d+)[dD]([+-]\d+)$", "${1}e${2}")  # Fortran's exponent.
     return text.str.replace(r"^\(([\d.,' ]+)\)$|^([\d.,' ]+)-$", "-${1}${2}")
 
 
@@ -177,7 +178,9 @@ class CellReader:
 
     def _find_mark(self, place: int) -> str:
         cells = self.table.sample.cells(place).cast(pl.String)
-        if self.table.separator != ";" and not self._has_commas:
+        if cells.str.contains(r"^0\d+$").any():
+            self._note(f'Column "{self.table.columns[place]}" has leading zeros. If it holds codes, use --categorical.')
+        if not self._has_commas and (self.table.separator in (",", None) or self._has_points):
             return "."
         text = self.present(cells)
         own = _evidence(text)
@@ -187,7 +190,9 @@ class CellReader:
         unclear = (_parse(text, ".") != _parse(text, ",")).arg_true()
         if len(shown) == 1 or not len(unclear):
             return shown[0] if shown else "."
-        if "," not in text[unclear[0]] and self.table.separator != ";" and not shown:
+        # 1.234 beside 987 looks like thousands, and so does any number between semicolons.
+        suspect = self.table.separator == ";" or (self.table.separator != "," and text.str.contains(r"^\d+$").any())
+        if "," not in text[unclear[0]] and not suspect and not shown:
             return "."
         raise InputError(
             f'{self._column(place)} has "{text[unclear[0]]}" {self.table.where(self.table.sample, unclear[0])}, where '
@@ -205,6 +210,11 @@ class CellReader:
     def _has_commas(self) -> bool:
         """Whether any cell could be a number that is not in the plain form."""
         return bool(self._all_text.str.contains(r"[,，]\d|\d\.\d{3}\.\d{3}").any())
+
+    @cached_property
+    def _has_points(self) -> bool:
+        """Whether any cell is a number whose point cannot mark thousands."""
+        return bool(self._all_text.str.contains(r"^-?(0\.\d+|\d*\.(\d\d?|\d{4,}))$").any())
 
     @cached_property
     def _file_evidence(self) -> dict[str, int]:

@@ -57,7 +57,7 @@ def predict_batches(
             plan.recipe = _by_position(plan.recipe, first, notes)
         coef = np.atleast_2d(model.coef_)
         active = coef.any(axis=0)
-        weighted = {name for name, counts in zip(plan.recipe.feature_names, active, strict=True) if counts}
+        weighted = {name for at, name in enumerate(plan.recipe.feature_names) if coef[:, at].any()}
         plan.idle = frozenset(
             name for name in plan.recipe.columns if weighted.isdisjoint(plan.recipe.features_of(name))
         )

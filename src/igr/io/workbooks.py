@@ -10,7 +10,8 @@ from typing import Any
 import polars as pl
 
 from igr.core.errors import InputError, listed
-from igr.io.layout import HEAD_ROWS, data_rows, find_header
+from igr.io.body import data_rows
+from igr.io.layout import HEAD_ROWS, find_header
 from igr.io.names import fold
 from igr.io.options import ReadOptions
 from igr.io.table import LINE, Batch, Table, key
@@ -28,7 +29,7 @@ def open_workbook(path: Path, name: str, options: ReadOptions) -> Table:
     except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, pl.exceptions.PanicException) as error:
         raise InputError(
             f"{name} is damaged, protected by a password or not a workbook ({str(error).splitlines()[0]}). "
-            "Save it again as xlsx or CSV."
+            "Save it again as xlsx or CSV, or unpack it if it is a zip archive."
         ) from error
     choice = f'Sheet "{sheet}" was read. --sheet chooses another: {listed(others)}.' if others else ""
     notes = [choice] if choice else []
@@ -37,10 +38,10 @@ def open_workbook(path: Path, name: str, options: ReadOptions) -> Table:
     body = Batch(frame.slice(header.last_line))
 
     def batches(places: Sequence[int], keep_empty: bool) -> Iterator[Batch]:
-        return data_rows(iter([body]), options, keep_empty, notes)
+        return data_rows(iter([body]), header.names, options, keep_empty, notes)
 
-    sample = next(data_rows(iter([body]), options, False, []), Batch(frame.clear()))
-    return Table(name, header.names, batches, sample, notes=notes, hint=choice and f" {choice}")
+    sample = next(data_rows(iter([body]), header.names, options, False, []), Batch(frame.clear()))
+    return Table(name, header.names, batches, sample, notes=notes, hint=header.hint + (choice and f" {choice}"))
 
 
 def _check_extent(path: Path, name: str) -> None:

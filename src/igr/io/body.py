@@ -1,0 +1,100 @@
+"""Telling the rows of data from the rest below a header: empty rows, repeated headers, totals and remarks."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import polars as pl
+
+from igr.io.names import PADDING, counted, tidy
+from igr.io.options import ReadOptions
+from igr.io.table import LINE, Batch
+
+_MOST_FOOTER_ROWS = 8
+_SURE_LABEL = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|gesamt)\s*($|[:(])|```|# |(source|notes?)\s*:")
+_STATISTIC = re.compile(r"(?i)(mean|average|median|min(imum)?|max(imum)?|count|n|s[de]|st\.? ?de?v?\.?|variance):?$")
+
+
+def data_rows(
+    batches: Iterator[Batch], names: Sequence[str], options: ReadOptions, keep_empty: bool, notes: list[str]
+) -> Iterator[Batch]:
+    """The batches without the footer, and without empty rows unless those between other rows are to be kept."""
+    held = _MOST_FOOTER_ROWS if options.footer_rows is None else options.footer_rows
+    pending, whole = None, True
+    for batch in batches:
+        frame = batch.frame if keep_empty else batch.frame.filter(_filled(batch.frame))
+        frame = _without_headers(frame, names, notes)
+        if pending is not None:
+            filled = np.flatnonzero(_filled(pending.frame))
+            if cut := int(filled[-held - 1]) + 1 if len(filled) > held else 0:
+                whole = False
+                yield Batch(pending.frame[:cut], pending.progress)
+            frame = pl.concat([pending.frame[cut:], frame])
+        pending = Batch(frame, batch.progress)
+    if pending is None:
+        return
+    filled = np.flatnonzero(_filled(pending.frame))
+    if empty := len(pending.frame) - 1 - int(filled.max(initial=-1)):
+        notes.append(f"Skipped {counted(empty, 'empty row')} at the end.")
+    footer = options.footer_rows
+    if footer is None and (footer := _footer_rows(pending.frame[filled].drop(LINE), whole)):
+        notes.append(
+            f"Skipped {counted(footer, 'row')} of totals or remarks at the end. --footer-rows 0 overrides this."
+        )
+    footer = footer or 0
+    if len(filled) > footer:
+        yield Batch(pending.frame[: int(filled[-footer - 1]) + 1])
+
+
+def _filled(frame: pl.DataFrame) -> np.ndarray:
+    filled = np.zeros(len(frame), dtype=bool)
+    for cells in frame.drop(LINE).iter_columns():
+        filled |= (cells.str.strip_chars(PADDING) != "").fill_null(False).to_numpy()
+        if filled.all():
+            break
+    return filled
+
+
+def _without_headers(frame: pl.DataFrame, names: Sequence[str], notes: list[str]) -> pl.DataFrame:
+    """Files joined end to end repeat their header."""
+    repeats = np.full(len(frame), any(names))
+    for cells, name in zip(frame.iter_columns(), names, strict=False):
+        if name and repeats.any():
+            repeats &= (cells.str.strip_chars(PADDING) == name).fill_null(False).to_numpy()
+    if sum(map(bool, names)) < 2 or not repeats.any():
+        return frame
+    notes.append("Lines that repeat the header were skipped.")
+    return frame.filter(~repeats)
+
+
+def _footer_rows(frame: pl.DataFrame, whole: bool) -> int:
+    """`whole` says that the frame has all the rows, so that sums and means can be checked."""
+    sure = 0
+    for count in range(1, min(_MOST_FOOTER_ROWS + 1, len(frame))):
+        above, last = frame[:-count], [tidy(cell or "") for cell in frame.row(-count)]
+        place, label = next(((place, cell) for place, cell in enumerate(last) if cell), (0, ""))
+        new = not (above.to_series(place).str.strip_chars(PADDING) == label).any()
+        is_mean = new and label.lower().rstrip(":") in ("mean", "average")
+        if new and _SURE_LABEL.match(label):
+            sure = count
+        elif is_mean and (not whole or _summarises(above, last, mean=True)):
+            sure = count  # "Average" may also be a grade.
+        elif whole and _summarises(above, last, mean=False):
+            sure = count
+        elif not (new and _STATISTIC.match(label)):  # These count only below a sure one: SD is also a state.
+            break
+    return sure
+
+
+def _summarises(above: pl.DataFrame, last: list[str], *, mean: bool) -> bool:
+    """Whether every number in the last row is its column's sum, or its mean as far as the digits go."""
+    matches = 0
+    for cells, cell, given in zip(above, last, pl.Series(last).cast(pl.Float64, strict=False), strict=True):
+        if given is not None:
+            values = cells.cast(pl.Float64, strict=False)
+            found = float(values.sum()) / (max(1, values.count()) if mean else 1)
+            rounding = 0.5 * 10.0 ** -len(cell.partition(".")[2]) if mean else 0.0
+            if not abs(found - given) <= 1e-6 * abs(given) + rounding:
+                return False
+            matches += mean or (given != 0 and (values != 0).sum() >= 5)
+    return matches >= (1 if mean else 2)
