@@ -54,7 +54,7 @@ class State(NamedTuple):
         )
 
 
-@kernel(allocates=False)
+@kernel(internal=True, allocates=False)
 def _enlist(s: State, gram: Floats, ridge: Floats, feature: int, penalty: float) -> None:
     new = s.sizes[_WORKING]
     s.members[new], s.position[feature] = feature, new
@@ -65,7 +65,7 @@ def _enlist(s: State, gram: Floats, ridge: Floats, feature: int, penalty: float)
     s.sizes[_WORKING] += 1
 
 
-@kernel(allocates=False)
+@kernel(internal=True, allocates=False)
 def _deactivate(s: State, slot: int) -> None:
     size = s.sizes[_ACTIVE]
     s.beta[s.active[slot]] = s.sign[s.active[slot]] = 0.0
@@ -75,7 +75,7 @@ def _deactivate(s: State, slot: int) -> None:
     s.sizes[_ACTIVE] -= 1
 
 
-@kernel(allocates=False)
+@kernel(internal=True, allocates=False)
 def _move(s: State, longest: float) -> tuple[float, int]:
     """Go along `step` until a penalised coefficient reaches zero. Returns the distance, and that slot or -1."""
     blocked = -1
@@ -89,7 +89,7 @@ def _move(s: State, longest: float) -> tuple[float, int]:
     return longest, blocked
 
 
-@kernel(allocates=False)
+@kernel(internal=True, allocates=False)
 def _append(s: State, new: int, sign: float) -> bool:
     """Activate a feature. If the active ones span it, refuse, and leave U⁻ᵀ·(its column of G) in `step`."""
     size = s.sizes[_ACTIVE]
@@ -107,7 +107,7 @@ def _append(s: State, new: int, sign: float) -> bool:
     return True
 
 
-@kernel(allocates=False)
+@kernel(internal=True, allocates=False)
 def _exchange(s: State, new: int, sign: float) -> bool:
     """Trade a spanned feature for an active one, along the direction that keeps the fit and lowers the penalty."""
     size = s.sizes[_ACTIVE]
@@ -125,7 +125,7 @@ def _exchange(s: State, new: int, sign: float) -> bool:
     return True
 
 
-@kernel(allocates=False)
+@kernel(internal=True, allocates=False)
 def _newton(s: State) -> None:
     """Minimise over the active features with their signs held, dropping each that reaches zero."""
     for slot in range(s.sizes[_ACTIVE]):
@@ -145,7 +145,7 @@ def _newton(s: State) -> None:
             s.excess[s.active[slot]] *= 1.0 - distance
 
 
-@kernel(allocates=False)
+@kernel(internal=True, allocates=False)
 def _refresh_gradient(s: State, products: Floats) -> float:
     """Recompute it, so that rounding never builds up. Returns the size of β, to which its error is proportional."""
     working, size = s.sizes[_WORKING], 0.0
@@ -169,7 +169,7 @@ def _take_largest(values: Floats, floor: float) -> int:
     return largest
 
 
-@kernel(allocates=False)
+@kernel(internal=True, allocates=False)
 def _admit(s: State, tolerance: float, most: int) -> tuple[bool, bool]:
     """Activate the worst violators. Returns whether anything changed, and whether β moved."""
     working = s.sizes[_WORKING]
@@ -190,7 +190,7 @@ def _admit(s: State, tolerance: float, most: int) -> tuple[bool, bool]:
     return added > 0, False
 
 
-@kernel(allocates=False)
+@kernel(internal=True, allocates=False)
 def _widen(s: State, gram: Floats, products: Floats, ridge: Floats, penalty: Floats, tolerance: float) -> bool:
     """Bring the worst violators among the other features into the working set."""
     d, before = len(products), s.sizes[_WORKING]

@@ -20,7 +20,7 @@ def dot(a: Floats, b: Floats) -> float:
     return total
 
 
-@kernel(allocates=False)
+@kernel(internal=True, allocates=False)
 def solve_transposed(upper: Floats, size: int, vector: Floats) -> None:
     """vector ← U⁻ᵀ·vector."""
     for row in range(size):
@@ -29,14 +29,14 @@ def solve_transposed(upper: Floats, size: int, vector: Floats) -> None:
             subtract_multiple(vector[row + 1 : size], vector[row], upper[row, row + 1 : size])
 
 
-@kernel(allocates=False)
+@kernel(internal=True, allocates=False)
 def solve_upper(upper: Floats, size: int, vector: Floats) -> None:
     """vector ← U⁻¹·vector."""
     for row in range(size - 1, -1, -1):
         vector[row] = (vector[row] - dot(upper[row, row + 1 : size], vector[row + 1 : size])) / upper[row, row]
 
 
-@kernel(allocates=False)
+@kernel(internal=True, allocates=False)
 def delete_column(upper: Floats, size: int, column: int) -> None:
     """Close the gap, then restore the triangle with Givens rotations."""
     for row in range(size):

@@ -11,23 +11,25 @@ from igr.core.progress import logger
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(*, reorder: bool = False, inline: bool = False, allocates: bool = True) -> Callable[[Function], Function]:
+def kernel(
+    *, reorder: bool = False, inline: bool = False, internal: bool = False, allocates: bool = True
+) -> Callable[[Function], Function]:
     """Compile a function on first use.
 
     Args:
         reorder: Lets sums be regrouped and fused, which vectorises them.
         inline: For a small helper that only other kernels call.
+        internal: For a larger one. It gets no Python wrapper, which would take longer to compile than it does.
         allocates: False drops reference counting, whose atomic operations would stall an inner loop.
     """
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates}
     if reorder:
         options["fastmath"] = {"reassoc", "contract", "nsz"}
-    if inline:
-        options |= {"forceinline": True, "no_cpython_wrapper": True}
+    options |= {"forceinline": inline, "no_cpython_wrapper": inline or internal}
 
     def decorate(function: Function) -> Function:
         try:
-            return cast(Function, numba.njit(cache=True, **options)(function))
+            return cast(Function, numba.njit(cache=not (inline or internal), **options)(function))
         except RuntimeError:  # numba found no folder that it may write to.
             _notice.cached = False
             return cast(Function, numba.njit(**options)(function))

@@ -14,7 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.extending import models, register_model
 
 from igr.core.arrays import Floats
 
@@ -146,13 +146,10 @@ def any_at_most(typing: Any, a: Any, b: Any) -> Any:
 
 
 def _define_operator(symbol: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(typing: Any, a: Any, b: Any) -> Any:
-        return _lanewise(lambda builder, x, y: getattr(builder, instruction)(x, y))(a, b)
-
-    @overload(symbol, jit_options={"forceinline": True})
-    def implement(a, b):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202  (numba compares the two signatures)
-        return (lambda a, b: apply(a, b)) if a == b == _LANES else None
+    extending.type_callable(symbol)(lambda context: lambda a, b: _LANES if a == b == _LANES else None)
+    extending.lower_builtin(symbol, _LanesType, _LanesType)(
+        lambda context, builder, signature, values: getattr(builder, instruction)(*values)
+    )
 
 
 _define_operator(operator.add, "fadd")

@@ -42,7 +42,7 @@ class Best(NamedTuple):
         return result
 
 
-@kernel(allocates=False)
+@kernel(internal=True, allocates=False)
 def offer(values: Floats, subsets: Indices, target: int, subset: Indices, value: float) -> None:
     """Make `subset` the witness of each of its members for which it is the best yet."""
     size = len(subset)

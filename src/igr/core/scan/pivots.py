@@ -32,7 +32,7 @@ def _sign(group: int, matrix: int) -> float:
     return -1.0 if group == 0 and matrix == 0 else 1.0
 
 
-@kernel(allocates=False)
+@kernel(internal=True, allocates=False)
 def eliminate_prefix(source: Floats, source_v: Floats, pivot: int, result: Floats, result_v: Floats) -> None:
     """The panels of the features below `pivot`, and v of the prefix, once `pivot` has joined the prefix."""
     groups, strips, rows = source.shape[:3]
@@ -59,7 +59,7 @@ def eliminate_prefix(source: Floats, source_v: Floats, pivot: int, result: Float
                     store(result, at + row * ROW, less_product(load(source, at + row * ROW), slope, shared))
 
 
-@kernel(allocates=False)
+@kernel(internal=True, allocates=False)
 def prepare_state(panels: Floats, prefix_v: Floats, i: int, state: Floats, pair_v: Floats) -> None:
     """Fill the state of i, and `pair_v[target, j]` = v(prefix + {i, j}). For pairs there is no i: pass i = n."""
     groups, strips, rows = panels.shape[:3]

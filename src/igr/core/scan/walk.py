@@ -53,7 +53,7 @@ def _bar(values: Floats, target: int, subset: Indices, strip: int) -> Lanes:
     return larger(splat(highest), load(values, target * values.shape[1] + strip * WIDTH))
 
 
-@kernel(allocates=False)
+@kernel(internal=True, allocates=False)
 def _record(
     out: Floats, values: Floats, subsets: Indices, target: int, subset: Indices, strip: int, start: int, stop: int
 ) -> None:
@@ -66,7 +66,7 @@ def _record(
             bar = _bar(values, target, subset, strip)
 
 
-@kernel(allocates=False)
+@kernel(internal=True, allocates=False)
 def _scan_batch(
     panels: Floats, low: int, high: int, subset: Indices, work: Workspace, values: Floats, subsets: Indices
 ) -> None:
