@@ -39,7 +39,8 @@ def draw_climate_map(
     """Draw the strongest links between regions over coastlines, with a colour bar. It needs the "climate" extra.
 
     One arrow stands for all the edges from one region to another. Its colour is their largest coefficient, and its
-    label gives that edge's lag, then those of any others at least half as large. A region's own past is not drawn.
+    label gives that edge's lag, then those of any others of that sign and at least half that size. A region's own past
+    is not drawn.
 
     Args:
         axis: A plain matplotlib axis. Its units become degrees east and north.
@@ -191,7 +192,7 @@ def _draw_arrows(
         room = np.linalg.norm((spots[:, None] - np.array(taken)) * stretch, axis=2).min(axis=1)
         x, y = spot = spots[np.minimum(room, 0.03 * np.ptp(axis.get_xlim())).argmax()]
         taken.append(spot)
-        lags = [strongest.lag, *(e.lag for e in others if 2 * abs(e.coefficient) >= abs(strongest.coefficient))]
+        lags = [strongest.lag, *(e.lag for e in others if e.coefficient / strongest.coefficient >= 0.5)]
         halo = [patheffects.withStroke(linewidth=3.5, foreground="white")]
         axis.text(x, y, ",".join(map(str, lags)), ha="center", va="center", size=9, path_effects=halo, zorder=4)
 

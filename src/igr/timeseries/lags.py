@@ -113,7 +113,7 @@ def make_lags(
     same_group = np.diff(groups[order]) == 0
     if (repeated := order[1:][same_group & (times[order][1:] == times[order][:-1])]).size:
         row = repeated[0]
-        inside = [environments[codes[row]]] * (env is not None) + [units[unit_codes[row]]] * (series is not None)
+        inside = [units[unit_codes[row]]] if series is not None else [environments[codes[row]]] * (env is not None)
         raise _repeated_time(times[row], inside, len(repeated))
     if time is None:
         step = step or "row"
