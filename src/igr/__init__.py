@@ -13,21 +13,36 @@ _HOMES = {
     "InputError": "igr.core.errors",
     "Moments": "igr.core.moments",
     "igr_path": "igr.core.path",
+    "invariance_test": "igr.core.invariance",
     "load": "igr.estimators.model_file",
     "prediction_variation": "igr.core.variation",
+    "resample": "igr.estimators.resampling",
 }
 _SUBPACKAGES = ("baselines", "cluster", "io", "report", "studies", "theory", "timeseries")
 
-__all__ = ["IGR", "IGRCV", "IGRWarning", "InputError", "Moments", "igr_path", "load", "prediction_variation"]
+__all__ = [
+    "IGR",
+    "IGRCV",
+    "IGRWarning",
+    "InputError",
+    "Moments",
+    "igr_path",
+    "invariance_test",
+    "load",
+    "prediction_variation",
+    "resample",
+]
 
 if TYPE_CHECKING:
     from igr.core.errors import IGRWarning, InputError
+    from igr.core.invariance import invariance_test
     from igr.core.moments import Moments
     from igr.core.path import igr_path
     from igr.core.variation import prediction_variation
     from igr.estimators.cv import IGRCV
     from igr.estimators.igr import IGR
     from igr.estimators.model_file import load
+    from igr.estimators.resampling import resample
 
 
 def __getattr__(name: str) -> Any:

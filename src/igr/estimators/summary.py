@@ -76,7 +76,10 @@ class Summary:
         return f'<div class="tex2jax_ignore mathjax_ignore">{tagged("p", self.findings)}{table}</div>'
 
 
-def summarise(model: "GuidedRegressor") -> Summary:
+def summarise(
+    model: "GuidedRegressor", shared: dict[str, Any] | None = None, each: dict[str, list[Any]] | None = None
+) -> Summary:
+    """`shared` and `each` are further facts for `to_dict`: about the model, and with a value for each target."""
     names, targets, flat = model.feature_names_, model.target_names_, model.coef_.ndim == 1
     coef, weights = np.atleast_2d(model.coef_).tolist(), np.atleast_2d(model.weights_).tolist()
     intercepts = np.atleast_1d(model.intercept_).tolist()
@@ -104,6 +107,8 @@ def summarise(model: "GuidedRegressor") -> Summary:
         "rows": None if model.env_rows_ is None else int(model.env_rows_.sum()),
         "env_rows": None if model.env_rows_ is None else dict(zip(labels, model.env_rows_.tolist(), strict=True)),
         "env_errors": by_name(labels, np.atleast_2d(model.env_errors_).tolist()),
+        **(shared or {}),
+        **{key: by_target(values) for key, values in (each or {}).items()},
     }
     rows = [
         (*([target] if several else []), name, coef[t][j], weights[t][j], ", ".join(witnesses[t][j]) or "(always)")

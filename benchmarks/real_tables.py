@@ -1,0 +1,90 @@
+"""The default `IGRCV` against least squares on three public tables, by the worst error over the test environments.
+
+    ./dev python benchmarks/real_tables.py [--every-target]
+
+`--every-target` takes each Sachs protein as the target in turn, on two splits. The data is read from IGR_DATA.
+"""
+
+import argparse
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from igr import IGR, IGRCV, Moments
+
+DATA = Path(os.environ.get("IGR_DATA", Path(__file__).parents[2] / "shared" / "data"))
+SENSORS = ("ir_1", "ir_2", "vis_1", "vis_2", "vis_3")
+PROTEINS = ("praf", "pmek", "plcg", "PIP2", "PIP3", "p44/42", "pakts473", "PKA", "PKC", "P38", "pjnk")
+
+
+@dataclass(frozen=True)
+class Split:
+    name: str
+    train: Moments
+    test: Moments
+
+
+def summarise(frames: list[pl.DataFrame], features: list[str], target: str) -> Moments:
+    rows = pl.concat([frame.select(pl.col(*features, target).cast(pl.Float64)) for frame in frames])
+    env = np.repeat(np.arange(len(frames)), [len(frame) for frame in frames])
+    return Moments.from_data(rows.select(features), rows[target], env)
+
+
+def light_tunnel(data: Path = DATA) -> Split:
+    def read(*names: str) -> Moments:
+        frames = [pl.read_csv(data / "light_tunnel" / f"uniform_{name}.csv") for name in names]
+        return summarise(frames, ["red", "green", "blue", "pol_1", "pol_2", "current", *SENSORS], "ir_3")
+
+    weak, strong = ([f"t_{sensor}_{strength}" for sensor in SENSORS] for strength in ("weak", "strong"))
+    return Split("Light tunnel", read("reference", *weak), read(*strong))
+
+
+def bike(data: Path = DATA) -> Split:
+    root = pl.col("cnt").sqrt()
+    hours = pl.read_csv(data / "bike" / "hour.csv").with_columns(rentals=root - root.mean().over("hr", "workingday"))
+    weather = ["temp", "atemp", "hum", "windspeed", "weathersit"]
+    years = (summarise(hours.filter(yr=year).partition_by("season"), weather, "rentals") for year in (0, 1))
+    return Split("Bike", *years)
+
+
+def sachs(data: Path = DATA, target: str = "p44/42", train: range = range(1, 6), test: range = range(7, 10)) -> Split:
+    def read(numbers: range) -> Moments:
+        sheets = [pl.read_excel(next((data / "sachs").glob(f"{number}. *.xls"))) for number in numbers]
+        logs = [pl.DataFrame(np.log(sheet.to_numpy()), PROTEINS, orient="row") for sheet in sheets]
+        return summarise(logs, [name for name in PROTEINS if name != target], target)
+
+    return Split(f"Sachs, {target}, files {train[0]}–{train[-1]}", read(train), read(test))
+
+
+def worst_error(model: IGR | IGRCV, split: Split) -> float:
+    return float(split.test.errors(model.coef_, model.intercept_).max())
+
+
+def splits(every_target: bool) -> Iterator[Split]:
+    if not every_target:
+        yield from (light_tunnel(), bike(), sachs())
+        return
+    for target in PROTEINS:
+        yield sachs(target=target)
+        yield sachs(target=target, train=range(10, 15), test=range(1, 10))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--every-target", action="store_true")
+    print("| Table | Chosen by | Features kept | RMSE | RMSE of least squares | Ratio of squared errors |")
+    print("|---|---|--:|--:|--:|--:|")
+    for split in splits(parser.parse_args().every_target):
+        model = IGRCV().fit_moments(split.train)
+        ours, plain = worst_error(model, split), worst_error(IGR(gamma=0.0).fit_moments(split.train), split)
+        kept = f"{np.count_nonzero(model.coef_)} of {model.n_features_in_}"
+        errors = f"{ours**0.5:.4g} | {plain**0.5:.4g} | {ours / plain:.2f}"
+        print(f"| {split.name} | {model.selected_by_} | {kept} | {errors} |")
+
+
+if __name__ == "__main__":
+    main()

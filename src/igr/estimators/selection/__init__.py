@@ -1,0 +1,1 @@
+"""The rules by which `IGRCV` chooses a model, one a file."""

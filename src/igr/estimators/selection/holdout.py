@@ -1,0 +1,90 @@
+"""Leave one environment out, and leave least squares only on clear evidence."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import stdtrit
+
+from igr.core import progress
+from igr.core.arrays import Floats, Indices
+from igr.core.invariance import ROUNDING
+from igr.core.moments import Moments
+from igr.core.path import solve_grid
+from igr.core.problem import Problem
+from igr.estimators.selection.training import plain_point
+from igr.estimators.tuning import Choice, Path, errors_in, lowest, target_weights
+
+MOST_FOLDS = 10
+# One-sided, for the mean gain over environments.
+CONFIDENCE = 0.975
+
+
+def choose_by_holdout(
+    path: Path, targets: list[int], prepare: Callable[[Moments, Floats], Problem], weigh: Callable[[Problem], Floats]
+) -> Choice:
+    """The grid point with the best lower confidence bound on its gain over `plain_point`, if that is positive.
+
+    `prepare` makes a fold's problem from its moments and environment weights, and `weigh` scans it.
+    """
+    problem = path.problem
+    used = np.flatnonzero(problem.env_weights)
+    factors = np.zeros(problem.n_targets)
+    factors[targets] = target_weights(problem)[targets]
+    folds = _folds(problem, used)
+    errors = np.zeros((len(path.gammas), len(path.alphas), len(problem.env_weights)))
+    with progress.task("Leaving out environments", len(folds)) as advance:
+        for out in folds:
+            rest = np.setdiff1d(used, out)
+            fold = prepare(problem.moments.take(rest.tolist()), problem.env_weights[rest])
+            # One environment alone has no variation, so with two the weights come from both.
+            weights = weigh(fold) if len(rest) > 1 and path.gammas.any() else path.weights
+            betas = solve_grid(fold, weights, path.gammas, path.alphas, ridge=path.ridge, n_jobs=path.n_jobs)
+            errors[..., out] = factors @ errors_in(problem.moments.take(out.tolist()), fold, betas)
+            advance(1)
+
+    plain, mean = plain_point(path, targets), errors @ problem.env_weights
+    bounds = _least_gains(path, targets, errors, plain)
+    # A model for shifted data must not buy its mean with its worst environment.
+    bounds[errors.max(axis=-1) > errors[plain].max()] = -np.inf
+    at = lowest(-bounds) if bounds.max() > ROUNDING * mean[plain] else plain
+    how = "each environment" if len(folds) == len(used) else f"each of {len(folds)} groups of environments"
+    return Choice("holdout", at, mean, (_reason(path, how, at, plain),))
+
+
+def _folds(problem: Problem, used: Indices) -> list[Indices]:
+    """Environments dealt out in order of size and spread, so that neither labels nor row order decide."""
+    spread = problem.within[used, -1, -1]
+    dealt = used[np.lexsort((spread, problem.moments.counts[used]))]
+    return [dealt[start::MOST_FOLDS] for start in range(min(len(used), MOST_FOLDS))]
+
+
+def _least_gains(path: Path, targets: list[int], errors: Floats, plain: tuple[int, int]) -> Floats:
+    problem, shares = path.problem, path.problem.env_weights
+    gains = errors[plain] - errors
+    mean, count = gains @ shares, 1 / np.sum(shares**2)
+    freedom = max(count - 1, 1.0)
+    variance = (gains - mean[..., None]) ** 2 @ shares**2 * count / freedom
+    if not problem.moments.population:
+        # A few environments can agree by luck, so the variance is at least that due to the rows.
+        apart = (path.betas - path.betas[plain])[..., targets, :]
+        distance = np.maximum(np.sum(apart @ problem.gram * apart, axis=-1), 0.0).mean(axis=-1)
+        variance = np.maximum(variance, 4 * distance * (errors[plain] @ (shares**2 / problem.moments.counts)))
+    return mean - stdtrit(freedom, CONFIDENCE) * np.sqrt(variance)
+
+
+def _reason(path: Path, how: str, at: tuple[int, int], plain: tuple[int, int]) -> str:
+    gamma, alpha = path.gammas[at[0]], path.alphas[at[1]]
+    if at == plain and gamma > 0:
+        return f"Leaving out {how} in turn gave no clear evidence for a γ above the smallest given."
+    if at == plain:
+        kind = "a plain lasso, with α by AICc," if alpha > 0 else "least squares"
+        return (
+            f"Leaving out {how} in turn gave no clear evidence for another penalty, so the model is {kind} and "
+            "carries no protection against shift."
+        )
+    protection = (
+        "That protects against shifts like those among the training environments, and perhaps no larger ones."
+        if gamma > 0
+        else "With γ = 0 the model is a plain lasso, and carries no protection against shift."
+    )
+    return f"Leaving out {how} in turn, these penalties had clearly less error than the plain fit. {protection}"

@@ -1,0 +1,106 @@
+"""The most predictive set of features that has one fit in all environments, refitted."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from igr.core.arrays import Floats, Indices
+from igr.core.elimination import SINGULAR
+from igr.core.invariance import InvarianceTest, compare_fits, least_squares
+from igr.core.problem import Problem
+from igr.estimators.selection.score import SetScorer
+from igr.estimators.selection.search import search_sets
+from igr.estimators.selection.training import criterion, plain_point
+from igr.estimators.tuning import Path, lowest
+
+# A set counts as invariant unless the evidence against it is strong and the difference is large enough to matter.
+LEVEL = 0.001
+NEGLIGIBLE = 0.01
+# A useful set explains at least this share of what the best set explains when nothing shifts.
+USEFUL = 0.1
+_FINALISTS = 10
+
+Outcome = Literal["found", "useless", "unneeded", "rejected", "untestable"]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What the search found for one target.
+
+    Attributes:
+        outcome: An invariant set was "found"; or found but explains too little ("useless"); or found, but nothing is
+            unstable and a lasso predicts better ("unneeded"); or every set tried was "rejected" or "untestable".
+        test: Of that set, or of the best-scoring one if all were rejected.
+        beta: Its refit (d,).
+        left_out: Features that predict the target given all others, but are not in the set.
+    """
+
+    outcome: Outcome
+    test: InvarianceTest
+    beta: Floats
+    left_out: tuple[str, ...] = ()
+
+
+def is_invariant(test: InvarianceTest, population: bool) -> bool:
+    return test.p_value >= LEVEL or (test.effect_size <= NEGLIGIBLE and not population)
+
+
+def find_invariant_set(path: Path, target: int, equal_variance: bool) -> Verdict:
+    problem = path.problem
+    scorer = SetScorer(problem, target, equal_variance)
+    ranked = search_sets(scorer, path.betas[:, :, target].reshape(-1, problem.n_features) != 0)
+    finalists = [np.array(members, dtype=np.intp) for members in ranked[:_FINALISTS]]
+    population = problem.moments.population
+    passing = (members for members in finalists if is_invariant(compare_fits(problem, members, target), population))
+    if (members := next(passing, None)) is None:
+        closest = compare_fits(problem, finalists[0] if finalists else np.flatnonzero(problem.always), target)
+        return Verdict("rejected" if finalists else "untestable", closest, np.zeros(problem.n_features))
+
+    members = _with_spanned(problem, members)
+    beta, best = _refit(problem, members, target, path.ridge), scorer.blanket.members
+    left_out = tuple(problem.moments.feature_names[j] for j in np.setdiff1d(best, members))
+    error, best_error, variance = (scorer.error(part) for part in (members, best, members[:0]))
+    outcome: Outcome = "found"
+    if not beta.any() or variance - error < USEFUL * (variance - best_error):
+        outcome = "useless"
+    if not population and error <= best_error * np.exp(scorer.price * (len(left_out) + 1)):
+        outcome = "unneeded" if _lasso_is_better(path, target, beta, scorer.price) else outcome
+    return Verdict(outcome, compare_fits(problem, members, target), beta, left_out)
+
+
+def _lasso_is_better(path: Path, target: int, beta: Floats, margin: float) -> bool:
+    """Many faint features, none of which pays its price alone, are better shrunk than dropped."""
+    lasso = path.betas[plain_point(path, [target])]
+    shrunk, refitted = criterion(path.problem, np.stack([lasso, np.broadcast_to(beta, lasso.shape)]))[:, target]
+    return shrunk + margin < refitted and is_invariant(
+        compare_fits(path.problem, np.flatnonzero(lasso[target]), target), population=False
+    )
+
+
+def _with_spanned(problem: Problem, members: Indices) -> Indices:
+    """The set with the features that it determines exactly, so that column order does not choose among copies."""
+    gram, variances = problem.gram, problem.gram.diagonal()
+    rows = gram[members].T
+    loadings = least_squares(gram[np.ix_(members, members)], rows)[0]
+    spanned = (variances > 0) & (variances - np.sum(loadings * rows, axis=1) <= SINGULAR * variances)
+    return np.union1d(members, np.flatnonzero(spanned))
+
+
+def _refit(problem: Problem, members: Indices, target: int, ridge: float) -> Floats:
+    free = problem.always[members]
+    gram = problem.gram[np.ix_(members, members)] + np.diag(ridge * ~free)
+    beta = np.zeros(problem.n_features)
+    beta[members] = least_squares(gram, problem.products[target, members])[0]
+    return beta
+
+
+def nearest_point(path: Path, betas: Floats) -> tuple[int, int]:
+    """The grid point most like the model (targets, d): by the features kept, and then by the predictions."""
+    differing = np.sum((path.betas != 0) != (betas != 0), axis=(2, 3))
+    fewest = differing == differing.min()
+    apart, distance = path.betas[fewest] - betas, np.full(fewest.shape, np.inf)
+    squares = np.sum(apart @ path.problem.gram * apart, axis=(1, 2))
+    # Where the path has stopped changing, rounding must not choose among equal points.
+    distance[fewest] = np.maximum(squares, squares.min() * (1 + 1e-6) + SINGULAR)
+    return lowest(distance)
