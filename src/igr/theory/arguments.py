@@ -3,12 +3,13 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from igr.core.arrays import Floats, as_numbers
 from igr.core.errors import InputError
 from igr.core.problem import feature_mask
 
+Mask = NDArray[np.bool_]
 Seed = int | np.random.Generator | None
 Subset = tuple[int, ...]
 

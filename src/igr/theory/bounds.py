@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from igr.core.arrays import Floats, Indices
-from igr.theory.equations import Equations, Mask
+from igr.theory.arguments import Mask
+from igr.theory.equations import Equations
 
 # Far above the rounding of a sum, relative to the sum of its terms' sizes.
 _ROUNDING = 1e-12

@@ -6,13 +6,12 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from igr.core.arrays import Floats
 from igr.core.errors import InputError, check_non_negative, listed
 from igr.core.moments import Moments
-from igr.theory.arguments import Subset
+from igr.theory.arguments import Mask, Subset
 from igr.theory.exact import ExactMoments, Rows
 from igr.theory.instance import MAX_DENSE_FEATURES, Instance
 
@@ -20,7 +19,6 @@ TOLERANCE = 1e-9
 SMALLEST_EIGENVALUE = 1e-10
 
 Population = Moments | Instance
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy import sparse
 
 from igr.core.errors import InputError, check_count
 from igr.theory.arguments import Subset, as_subset
@@ -56,7 +55,7 @@ def invariant_sets(
         limit: Stop after this many sets. Without it, more than 100,000 are refused.
         tolerance: As in `is_invariant`, which every returned set satisfies.
         time_limit: Seconds, after which `UndecidedError` is raised with the sets found so far.
-        method: "enumerate" tries all 2^d sets; "milp" uses HiGHS; "auto" enumerates up to 16 features.
+        method: "enumerate" tries all 2^d sets; "milp" uses HiGHS; "auto" enumerates up to 18 features.
 
     Examples:
         >>> from igr import Moments
@@ -264,12 +263,10 @@ def _maximum_sets(search: Search, limit: int | None) -> Iterator[Subset]:
 
 def _agreeing_sets(equations: Equations, min_size: int, deadline: Deadline) -> Iterator[Subset]:
     """Independent sets of the graph that joins two features when their covariance differs."""
-    moved, conflicts = equations.differences()
-    possible = ~moved & ~conflicts.diagonal()
-    keep = sparse.diags_array(possible.astype(float))
-    graph = ((keep @ conflicts @ keep) != 0).tocsr()
+    moved, graph = equations.differences()
+    possible = ~moved & ~graph.diagonal()
     program = Program(possible, deadline)
-    program.add_rows(clique_rows(graph, deadline), high=1)
+    program.add_cliques(clique_rows(graph, possible, deadline))
     program.add_count(np.ones(equations.d), low=min_size)
     for candidate in program.candidates():
         chosen, blocked = [], ~possible

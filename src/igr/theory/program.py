@@ -10,8 +10,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from igr.core.arrays import Floats
 from igr.core.errors import check_non_negative
-from igr.theory.arguments import Subset
+from igr.theory.arguments import Mask, Subset
+
+# With no objective to improve, these cost more than they save: half the time of a typical search.
+_SWITCHED_OFF = (
+    "output_flag",
+    "mip_allow_cut_separation_at_nodes",
+    "mip_detect_symmetry",
+    "mip_find_analytic_centre",
+    "mip_heuristic_run_feasibility_jump",
+    "mip_heuristic_run_rens",
+    "mip_heuristic_run_rins",
+    "mip_heuristic_run_root_reduced_cost",
+)
 
 
 class UndecidedError(RuntimeError):
@@ -48,8 +61,10 @@ class Program:
         import highspy
 
         self._deadline, self._d = deadline, np.size(possible)
+        self._possible, self._conflicts = np.asarray(possible, dtype=float), np.zeros(self._d)
         self._highs: Any = highspy.Highs()
-        self._highs.setOptionValue("output_flag", False)
+        for option in _SWITCHED_OFF:
+            self._highs.setOptionValue(option, False)
         self._highs.HandleUserInterrupt = True
         lower, upper = np.append(np.zeros(self._d), low), np.append(possible, high).astype(float)
         self._accept(self._highs.addVars(len(lower), lower, upper))
@@ -60,6 +75,11 @@ class Program:
         lower, upper = np.full(count, low, dtype=float), np.full(count, high, dtype=float)
         starts, values = matrix.indptr[:-1], matrix.data.astype(float)
         self._accept(self._highs.addRows(count, lower, upper, matrix.nnz, starts, matrix.indices, values))
+
+    def add_cliques(self, cliques: sparse.csr_array) -> None:
+        """Allow at most one feature of each row."""
+        self.add_rows(cliques, high=1)
+        self._conflicts += cliques.sum(axis=0)
 
     def add_count(self, features: ArrayLike, low: float = -np.inf, high: float = np.inf) -> None:
         """Bound how many of the features in a mask are chosen."""
@@ -73,20 +93,38 @@ class Program:
         self.add_rows(sparse.csr_array(row[None]), low=1 - len(core))
 
     def candidates(self) -> Iterator[Subset]:
-        """Sets that satisfy the rows, until none is left. The caller excludes each before asking for the next."""
+        """Sets that satisfy the rows, until none is left. The caller excludes each before asking for the next.
+
+        Each set found splits what remains on one of its features. Choosing that feature removes all it conflicts
+        with, so the next sets come from ever smaller problems.
+        """
+        branches = [(np.zeros(self._d), self._possible)]
+        while branches:
+            lower, upper = branches.pop()
+            if (chosen := self._solve(lower, upper)) is None:
+                continue
+            yield tuple(np.flatnonzero(chosen).tolist())
+            gains = self._conflicts * (chosen & (lower == 0))
+            if gains.any():
+                split = np.arange(self._d) == gains.argmax()
+                branches += [(lower, upper * ~split), (lower + split, upper)]
+            else:
+                branches.append((lower, upper))
+
+    def _solve(self, lower: Floats, upper: Floats) -> Mask | None:
         from highspy import HighsModelStatus as Status
 
-        while True:
-            self._highs.setOptionValue("time_limit", self._deadline.check())
-            self._run()
-            status = self._highs.getModelStatus()
-            if status == Status.kInfeasible:
-                return
-            if status == Status.kTimeLimit:
-                raise self._deadline.error()
-            if status != Status.kOptimal:
-                raise UndecidedError(f"HiGHS stopped with {status.name}, so the answer is unknown.")
-            yield tuple(np.flatnonzero(np.array(self._highs.getSolution().col_value[: self._d]) > 0.5).tolist())
+        self._accept(self._highs.changeColsBounds(self._d, np.arange(self._d), lower, upper))
+        self._highs.setOptionValue("time_limit", self._deadline.check())
+        self._run()
+        status = self._highs.getModelStatus()
+        if status == Status.kInfeasible:
+            return None
+        if status == Status.kTimeLimit:
+            raise self._deadline.error()
+        if status != Status.kOptimal:
+            raise UndecidedError(f"HiGHS stopped with {status.name}, so the answer is unknown.")
+        return np.array(self._highs.getSolution().col_value[: self._d]) > 0.5
 
     def _run(self) -> None:
         # On its own thread, so that Ctrl-C reaches this one.
@@ -103,13 +141,14 @@ class Program:
             raise UndecidedError("HiGHS refused the problem's numbers, so the answer is unknown.")
 
 
-def clique_rows(conflicts: sparse.csr_array, deadline: Deadline) -> sparse.csr_array:
+def clique_rows(conflicts: sparse.csr_array, possible: Mask, deadline: Deadline) -> sparse.csr_array:
     """Groups of features that all exclude each other, one a row, which together cover every conflicting pair.
 
     "At most one of the group" is much stronger for a linear relaxation than the same thing said pair by pair.
     """
     cliques: list[list[int]] = []
-    graph = (conflicts + conflicts.T).astype(bool)
+    graph = (conflicts + conflicts.T).multiply(possible).multiply(possible[:, None]).tocsr()
+    graph.eliminate_zeros()
     neighbours = [_bits(row) for row in np.split(graph.indices, graph.indptr[1:-1])]
     uncovered = list(neighbours)
     for first in range(len(neighbours)):

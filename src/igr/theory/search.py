@@ -1,5 +1,6 @@
 """Two ways to find invariant sets: trying every subset, and the mixed-integer program."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import combinations, islice
@@ -7,13 +8,14 @@ from itertools import combinations, islice
 import numpy as np
 
 from igr.core.errors import InputError, check_choice
-from igr.theory.arguments import Subset
-from igr.theory.equations import Equations, Fit, Mask, Population
+from igr.theory.arguments import Mask, Subset
+from igr.theory.equations import Equations, Fit, Population
 from igr.theory.formulation import Formulation
+from igr.theory.instance import MAX_DENSE_FEATURES
 from igr.theory.program import Deadline
 
 METHODS = ("auto", "milp", "enumerate")
-ENUMERATE_UP_TO = 16
+ENUMERATE_UP_TO = 2**18
 MAX_ENUMERATED_FEATURES = 30
 _BATCH_ENTRIES = 500_000
 
@@ -30,15 +32,18 @@ class Search:
             raise InputError(
                 f'Enumeration is limited to {MAX_ENUMERATED_FEATURES} features, and there are {d:,}. Use method="milp".'
             )
-        self._enumerates = method == "enumerate" or (method == "auto" and d <= ENUMERATE_UP_TO)
+        self._method = method
         self.margin = self.equations.margin
 
     def fits(self, touching: Mask, most: int | None = None) -> Iterator[Fit]:
         """The distinct fits of the invariant sets that have a feature in `touching` and at most `most` features."""
         if not touching.any():
             return iter(())
-        most = min(most or self.equations.d, self.equations.d)
-        return self._enumerated(touching, most) if self._enumerates else self._programmed(touching, most)
+        d = self.equations.d
+        most = min(most or d, d)
+        few = d <= MAX_DENSE_FEATURES and sum(math.comb(d, size + 1) for size in range(min(most, 20))) < ENUMERATE_UP_TO
+        enumerates = self._method == "enumerate" or (self._method == "auto" and few)
+        return self._enumerated(touching, most) if enumerates else self._programmed(touching, most)
 
     @cached_property
     def _formulation(self) -> Formulation:
