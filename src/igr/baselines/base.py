@@ -1,5 +1,6 @@
 """What the baselines share: solutions over a grid of settings, and the estimator that keeps one of them."""
 
+import numbers
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -64,6 +65,12 @@ class Baseline(MomentsRegressor):
         coef, intercept = solutions.in_original_units(problem)
         self._set_fit(moments, coef[0], intercept[0])
         return self
+
+
+def check_level(level: float) -> float:
+    if not isinstance(level, numbers.Real) or not 0 < level < 1:
+        raise InputError(f"level must be a number between 0 and 1, such as 0.05, not {level!r}.")
+    return float(level)
 
 
 def per_target(problem: Problem, values: Any) -> Any:

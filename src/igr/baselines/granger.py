@@ -6,20 +6,21 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from igr.baselines.base import check_level
 from igr.baselines.failures import MethodError
-from igr.baselines.icp import check_level
-from igr.baselines.series import Lags, SelectedRidge, Series
+from igr.baselines.series import SelectedRidge, Series
 from igr.core.arrays import Floats
 from igr.core.elimination import SINGULAR, eliminate
 from igr.core.errors import InputError
 from igr.core.problem import Always
+from igr.timeseries.lags import Lags
 
 
 class Granger(SelectedRidge):
     """Ridge regression on a target's own lags and on those of each series that passes Granger's F-test.
 
     Args:
-        lags: The lags, or their number: 3 means 1, 2 and 3.
+        lags: A list, text such as "1-7", or a number n for 1 to n.
         targets: Names or positions of the variables to forecast. By default all.
         level: The significance level of each test.
         conditional: False tests each series against the target's own lags; True, against those of all other series.

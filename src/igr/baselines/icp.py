@@ -1,13 +1,12 @@
 """Invariant causal prediction (Peters, Bühlmann and Meinshausen 2016), with their test on the residuals."""
 
-import numbers
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from igr.baselines.base import Baseline, Solutions, least_squares, per_target
+from igr.baselines.base import Baseline, Solutions, check_level, least_squares, per_target
 from igr.baselines.exhaustive import MAX_FEATURES, Search, View
 from igr.baselines.failures import MethodError
 from igr.core.all_subsets import walk_subsets
@@ -90,12 +89,6 @@ def icp_path(problem: Problem, levels: ArrayLike, search: Search) -> Solutions:
     return _refit(problem, tested, grid)
 
 
-def check_level(level: float) -> float:
-    if not isinstance(level, numbers.Real) or not 0 < level < 1:
-        raise InputError(f"level must be a number between 0 and 1, such as 0.05, not {level!r}.")
-    return float(level)
-
-
 @dataclass(frozen=True, eq=False)
 class _Accepted:
     """What is kept of the sets accepted at the lowest level of interest."""
@@ -152,8 +145,8 @@ def _test_subsets(view: View, level: float, n_jobs: int | None) -> _Accepted:
         places, pvalues = _accepted(residuals[1:, 1, 0], residuals[1:, 0, 0], problem.moments.counts, level)
         subsets = subsets[places]
         kept.append(_highest([(subsets, pvalues)]))
-        if len(kept) > 64:
-            kept.append(_highest([kept.pop() for _ in range(2)]))
+        if len(kept) > 64:  # Merging as it goes bounds the memory, and the result does not depend on the order.
+            kept.append(_highest([kept.pop(), kept.pop()]))
         return len(places), np.array([pvalues[subsets >> j & 1 == 0].max(initial=0.0) for j in range(n)])
 
     leaders = np.zeros(len(matrices), dtype=np.intp)

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from igr.baselines.icp import check_level
-from igr.baselines.series import Lags, SelectedRidge, Series
+from igr.baselines.base import check_level
+from igr.baselines.series import SelectedRidge, Series
 from igr.core.errors import InputError, require
 from igr.core.problem import Always
+from igr.timeseries.lags import Lags
 
 
 class PCMCI(SelectedRidge):
@@ -17,10 +18,11 @@ class PCMCI(SelectedRidge):
     It needs the `pcmci` extra.
 
     Args:
-        lags: The lags, or their number: 3 means 1, 2 and 3. Lag 0 offers the other variables at the same time; one
-            is kept if it is linked to the target in either direction, since both predict it.
+        lags: A list, text such as "1-7", or a number n for 1 to n. Lag 0 offers the other variables at the
+            same time; one is kept if it is linked to the target in either direction, since both predict it.
         targets: Names or positions of the variables to forecast. By default all.
-        level: The significance level, both in choosing conditions and in the final tests.
+        level: The significance level (tigramite's `pc_alpha`).
+        link_level: Another level for plain PCMCI's final test of each link (`alpha_level`). By default `level`.
         plus: Use PCMCI⁺, which also conditions on variables at the same time.
         ridge: The L2 penalty of the refit, on the scale that `IGR` uses.
 
@@ -36,20 +38,36 @@ class PCMCI(SelectedRidge):
     """
 
     def __init__(
-        self, lags: Lags = 1, targets: Always = None, *, level: float = 0.01, plus: bool = False, ridge: float = 0.1
+        self,
+        lags: Lags = 1,
+        targets: Always = None,
+        *,
+        level: float = 0.01,
+        link_level: float | None = None,
+        plus: bool = False,
+        ridge: float = 0.1,
     ) -> None:
         self.lags = lags
         self.targets = targets
         self.level = level
+        self.link_level = link_level
         self.plus = plus
         self.ridge = ridge
 
     def _select(self, series: Series) -> NDArray[np.bool_]:
-        return pcmci_selection(series.parts, series.lags, series.targets, level=self.level, plus=self.plus)
+        return pcmci_selection(
+            series.parts, series.lags, series.targets, level=self.level, link_level=self.link_level, plus=self.plus
+        )
 
 
 def pcmci_selection(
-    series: Any, lags: Lags, targets: Always = None, *, level: float = 0.01, plus: bool = False
+    series: Any,
+    lags: Lags,
+    targets: Always = None,
+    *,
+    level: float = 0.01,
+    link_level: float | None = None,
+    plus: bool = False,
 ) -> NDArray[np.bool_]:
     """The lagged features that `PCMCI` keeps, as a mask of shape (targets, lags, variables).
 
@@ -62,6 +80,9 @@ def pcmci_selection(
         [[[0, 0, 0], [0, 0, 1]]]
     """
     checked, level = Series.checked(series, lags, targets), check_level(level)
+    final = level if link_level is None else check_level(link_level)
+    if plus and link_level is not None:
+        raise InputError("PCMCI+ has no separate final test, so it takes no link_level. Set level instead.")
     frames, discovery, tests = (
         require(f"tigramite.{name}", "pcmci") for name in ("data_processing", "pcmci", "independence_tests.parcorr")
     )
@@ -79,6 +100,6 @@ def pcmci_selection(
     if plus:
         found = search.run_pcmciplus(tau_min=min(checked.lags), tau_max=longest, pc_alpha=level)
     else:
-        found = search.run_pcmci(tau_min=min(checked.lags), tau_max=longest, pc_alpha=level, alpha_level=level)
+        found = search.run_pcmci(tau_min=min(checked.lags), tau_max=longest, pc_alpha=level, alpha_level=final)
     linked = found["graph"] != ""  # Indexed by source, target and lag.
     return linked.transpose(1, 2, 0)[checked.targets][:, checked.lags]

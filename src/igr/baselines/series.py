@@ -1,10 +1,9 @@
 """What Granger selection and PCMCI share: series by environment, their lags, and the ridge refit.
 
-Lagged features are ordered by lag and then by variable, so a selection of shape (targets, lags, variables) reshapes
-into a mask over them.
+Lagged features are ordered by rising lag and then by variable, so a selection of shape (targets, lags, variables)
+reshapes into a mask over them.
 """
 
-import numbers
 from abc import ABCMeta, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,11 +18,10 @@ from sklearn.utils.validation import check_is_fitted
 from igr.baselines.pooled import ridge_path
 from igr.core import labels
 from igr.core.arrays import Floats, as_numbers, check_finite, column_names, default_names
-from igr.core.errors import InputError, check_count, check_non_negative, listed
+from igr.core.errors import InputError, check_non_negative, listed
 from igr.core.moments import Moments
 from igr.core.problem import Always, feature_mask
-
-Lags = int | Sequence[int]
+from igr.timeseries.lags import Lags, parse_lags
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +40,7 @@ class Series:
         parts = [_table(table) for table in tables]
         if len({part.shape[1] for part in parts}) > 1 or len({column_names(table) for table in tables}) > 1:
             raise InputError("Every environment's series must have the same variables, in the same order.")
-        wanted = range(1, check_count("lags", lags) + 1) if isinstance(lags, numbers.Number) else lags
-        steps = [check_count("Each of lags", lag, least=0) for lag in wanted]  # type: ignore[union-attr]
-        if not steps or len(set(steps)) < len(steps):
-            raise InputError(f"lags must be a count or a list of different lags, not {lags!r}.")
+        steps = list(parse_lags(lags))
         if (shortest := min(map(len, parts))) < max(steps) + 2:
             raise InputError(f"A series of {shortest} rows is too short for a lag of {max(steps)}. Use fewer lags.")
         names = column_names(tables[0]) or default_names(parts[0].shape[1])

@@ -101,7 +101,19 @@ def compare(
 
 def compared_names(methods: str | Iterable[str] | None) -> list[str]:
     """The checked names of the methods to compare."""
-    return list(COMPARED) if methods is None else method_names(methods, COMPARED)
+    if methods is None:
+        return list(COMPARED)
+    words = methods.split(",") if isinstance(methods, str) else list(methods)
+    if for_series := [word for word in words if word in METHODS and word not in COMPARED]:
+        raise InputError(
+            f"A table's columns are not lags of time series, which is what {listed(for_series)} would select among. "
+            "Use igr climate, igr reproduce stock, or igr.baselines.Granger and PCMCI."
+        )
+    return method_names(words, COMPARED)
+
+
+def label(name: str) -> str:
+    return "IGR, own rule" if name == OWN_RULE else METHODS[name].label
 
 
 def fit_on_split(name: str, split: Split, options: Options) -> Fit:
@@ -130,16 +142,15 @@ def _held_out(given: Any, training: Moments, role: str) -> Moments | None:
 
 def _trial(options: Options, trial: tuple[str, Split]) -> MethodResult:
     name, split = trial
-    label = "IGR, own rule" if name == OWN_RULE else METHODS[name].label
     _load_compiled_code(name)
     start = time.perf_counter()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            result = _scored(label, fit_on_split(name, split, options), split)
+            result = _scored(label(name), fit_on_split(name, split, options), split)
         except Exception as error:  # Whatever stops one method, the user still wants the others.
             cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            result = MethodResult(label, {}, (), 0.0, cause)
+            result = MethodResult(label(name), {}, (), 0.0, cause)
     return replace(result, seconds=time.perf_counter() - start, warnings=tuple(str(each.message) for each in caught))
 
 
@@ -152,13 +163,13 @@ def _load_compiled_code(name: str) -> None:
         fit_on_split(name, Split(tiny, tiny, tiny, ()), Options())
 
 
-def _scored(label: str, fit: Fit, split: Split) -> MethodResult:
+def _scored(title: str, fit: Fit, split: Split) -> MethodResult:
     errors, tested = fit.errors(split.test).sum(axis=0), split.test.environments
     if not np.isfinite(errors).all():
-        return MethodResult(label, {}, (), 0.0, "Its predictions are not finite.")
+        return MethodResult(title, {}, (), 0.0, "Its predictions are not finite.")
     kept = tuple(split.training.feature_names[j] for j in np.flatnonzero(fit.coef.any(axis=0)))
     return MethodResult(
-        label, dict(zip(tested, errors.tolist(), strict=True)), (ChosenModel(tested, fit.setting, kept),), 0.0
+        title, dict(zip(tested, errors.tolist(), strict=True)), (ChosenModel(tested, fit.setting, kept),), 0.0
     )
 
 
@@ -176,7 +187,7 @@ def _joined(parts: Sequence[MethodResult], splits: Sequence[Split]) -> MethodRes
         failure = f"With {listed(split.test.environments[0] for split, _ in failed)} left out: {failure}"
     return MethodResult(
         label=parts[0].label,
-        errors={label: error for part in parts for label, error in part.errors.items()},
+        errors={tested: error for part in parts for tested, error in part.errors.items()},
         models=tuple(model for part in parts for model in part.models),
         seconds=sum(part.seconds for part in parts),
         failure=failure,

@@ -72,7 +72,7 @@ def make_splits(
     trained_on = count - (test is None)
     if trained_on == 1:
         warn("Each fit sees one environment, so no method can learn what changes. Give more environments.")
-    blocks = _row_blocks(moments, rows) if validation is None and trained_on < FEWEST_TO_LEAVE_ONE_OUT else []
+    blocks = row_blocks(moments, rows) if validation is None and trained_on < FEWEST_TO_LEAVE_ONE_OUT else []
     if test is not None:
         return [Split(moments, test, validation, blocks)]
     splits = []
@@ -94,7 +94,7 @@ def _repeated(first: Moments, second: Moments) -> list[Any]:
     ]
 
 
-def _row_blocks(moments: Moments, rows: tuple[Any, Any, Any] | None) -> list[Moments]:
+def row_blocks(moments: Moments, rows: tuple[Any, Any, Any] | None) -> list[Moments]:
     """Block i holds the i-th run of every environment's rows. Runs keep neighbours in time on one side of a fold."""
     if rows is None:
         raise InputError(

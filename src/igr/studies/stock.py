@@ -203,5 +203,9 @@ def fresh_selection(stocks: Stocks, name: str, targets: list[int]) -> NDArray[np
     if name == "granger":
         past = granger_selection(series, 1, targets)
         return np.concatenate([np.zeros_like(past), past], axis=1)
-    logger.warning("Running %s on %d series. For 100 this takes minutes.", METHODS[name].label, series.shape[1])
-    return pcmci_selection(series, [0, 1], targets, plus=name == "pcmci_plus")
+    if name == "pcmci_plus":
+        logger.warning("Running PCMCI+, which takes about three minutes on 100 series.")
+        return pcmci_selection(series, [0, 1], targets, plus=True)
+    logger.warning("Running PCMCI, which takes about 20 s on 100 series.")
+    # The paper states 0.01, but its stored selection is the one that tigramite's default final level gives.
+    return pcmci_selection(series, [0, 1], targets, link_level=0.05)

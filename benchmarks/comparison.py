@@ -1,0 +1,114 @@
+"""Every method on the paper's two stocks, the light tunnel and the simulated families: the table of the manual.
+
+    ./dev python benchmarks/comparison.py [--seeds 10] [--repeats 100] [--methods A,B]
+
+The data is read from IGR_DATA, and the families from yardstick.py in the folder above it.
+"""
+
+import argparse
+import sys
+import warnings
+from functools import partial
+from importlib import import_module
+from types import ModuleType
+
+import numpy as np
+from real_tables import DATA, light_tunnel
+from timing import print_table
+
+from igr import IGRCV, Moments
+from igr.baselines import MethodError
+from igr.core.arrays import Floats
+from igr.studies import compare, load_stocks, run_stock_study, stock
+from igr.studies.comparing import COMPARED, fit_on_split, label
+from igr.studies.comparison import OWN_RULE
+from igr.studies.methods import Options, method_names
+from igr.studies.repeats import run_repeats
+from igr.studies.splits import Split, row_blocks
+
+SCREEN = 12
+EVERY_METHOD = (*COMPARED, "granger", "pcmci")
+
+
+def yardstick() -> ModuleType:
+    sys.path.append(str(DATA.parent))
+    return import_module("yardstick")
+
+
+def own_rule_on_stock(returns: Floats, target: int, seed: int) -> float:
+    """The default rule does without the validation window."""
+    with warnings.catch_warnings(action="ignore"):
+        model = IGRCV(center="environment").fit_moments(stock.window_moments(returns, target, stock.TRAINING, seed))
+    return stock.worst_r2(model.coef_, stock.window_moments(returns, target, stock.TESTS))
+
+
+def stock_columns(names: list[str], repeats: int) -> dict[str, dict[str, str]]:
+    stocks, tuned = load_stocks(DATA / "stock"), [name for name in names if name != OWN_RULE]
+    scores = run_stock_study(stocks, repeats=repeats, methods=tuned, screen=SCREEN) if tuned else {}
+    columns = {}
+    for ticker in stock.TICKERS:
+        means = {name: score.mean for name, score in scores.get(ticker, {}).items()}
+        if OWN_RULE in names:
+            score = partial(own_rule_on_stock, stocks.returns, stocks.position(ticker))
+            means[OWN_RULE] = float(np.mean(run_repeats(score, range(repeats), ticker)))
+        columns[f"{ticker} ↑"] = cells(means, ".3f", higher_is_better=True)
+    return columns
+
+
+def family_scores(names: list[str], item: tuple[str, int]) -> list[float]:
+    """The worst test error as a multiple of the true causal model's, or NaN where a method has no answer."""
+    families = yardstick()
+    problem, scores = families.draw(families.FAMILIES[item[0]], item[1]), []
+    rows = problem.X, problem.y, problem.env
+    moments = Moments.from_data(*rows)
+    split = Split(moments, moments, None, row_blocks(moments, rows))  # The score needs no test rows.
+    for name in names:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                fit = fit_on_split(name, split, Options(screen=SCREEN))
+            scores.append(problem.score(fit.coef, fit.intercept[0]))
+        except MethodError:
+            scores.append(np.nan)
+    return scores
+
+
+def family_columns(names: list[str], seeds: int) -> dict[str, dict[str, str]]:
+    families = list(yardstick().FAMILIES)
+    items = [(family, seed) for seed in range(seeds) for family in families]
+    scores = np.reshape(run_repeats(partial(family_scores, names), items, "Families"), (seeds, len(families), -1))
+    # A failure counts as the worst score, so that failing on the hard draws cannot flatter a method.
+    medians = np.median(np.where(np.isnan(scores), np.inf, scores), axis=0)
+    return {
+        family: cells(dict(zip(names, row, strict=True)), ".2f") for family, row in zip(families, medians, strict=True)
+    }
+
+
+def cells(values: dict[str, float], form: str, *, higher_is_better: bool = False) -> dict[str, str]:
+    """The best of a column is in bold."""
+    shown = {name: format(value, form) for name, value in values.items() if np.isfinite(value)}
+    best = (max if higher_is_better else min)(shown.values(), key=float, default=None)
+    return dict.fromkeys(values, "failed") | {
+        name: f"**{text}**" if text == best else text for name, text in shown.items()
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=10, help="draws of each simulated family")
+    parser.add_argument("--repeats", type=int, default=100, help="draws of the stocks' training rows")
+    parser.add_argument("--methods", default=",".join(EVERY_METHOD))
+    given = parser.parse_args()
+    names = method_names(given.methods, EVERY_METHOD)
+    columns = stock_columns(names, given.repeats)
+    if on_tables := [name for name in names if name in COMPARED]:
+        tunnel = light_tunnel()
+        results = compare(tunnel.train, test=tunnel.test, methods=on_tables).methods
+        columns["tunnel"] = cells({name: result.worst**0.5 for name, result in results.items()}, ".1f")
+        columns |= family_columns(on_tables, given.seeds)
+    print_table(
+        ["Method", *columns], [[label(name), *(each.get(name, "–") for each in columns.values())] for name in names]
+    )
+
+
+if __name__ == "__main__":
+    main()
