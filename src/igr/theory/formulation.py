@@ -10,9 +10,10 @@ from scipy import sparse
 
 from igr.core.arrays import Floats, Indices
 from igr.theory.bounds import linear_range, tightest_bounds
+from igr.theory.cliques import clique_rows
 from igr.theory.deduction import Terms, deduce_choices, deduce_pairs
 from igr.theory.equations import Equations
-from igr.theory.program import Deadline, Program, clique_rows
+from igr.theory.program import Deadline, Program
 
 # A coefficient known to within this fraction needs no column of its own: it is a multiple of zⱼ.
 _PINNED = 1e-4

@@ -8,9 +8,10 @@ import numpy as np
 
 from igr.core.errors import InputError, check_count
 from igr.theory.arguments import Subset, as_subset
+from igr.theory.cliques import clique_rows
 from igr.theory.equations import TOLERANCE, Equations, Fit, Population
 from igr.theory.instance import Instance
-from igr.theory.program import Deadline, Program, UndecidedError, clique_rows
+from igr.theory.program import Deadline, Program, UndecidedError
 from igr.theory.search import Search
 
 MAX_SETS = 100_000

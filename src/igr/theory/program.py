@@ -1,9 +1,9 @@
 """A mixed-integer feasibility problem on HiGHS, whose first columns say which features are in the set."""
 
 import math
+import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from igr.core.arrays import Floats
 from igr.core.errors import check_non_negative
 from igr.theory.arguments import Mask, Subset
 
+_GRACE_SECONDS = 0.5
 # With no objective to improve, these cost more than they save: half the time of a typical search.
 _SWITCHED_OFF = (
     "output_flag",
@@ -65,6 +66,7 @@ class Program:
         self._highs: Any = highspy.Highs()
         for option in _SWITCHED_OFF:
             self._highs.setOptionValue(option, False)
+        self._highs.setOptionValue("threads", 1)
         self._highs.HandleUserInterrupt = True
         lower, upper = np.append(np.zeros(self._d), low), np.append(possible, high).astype(float)
         self._accept(self._highs.addVars(len(lower), lower, upper))
@@ -115,8 +117,7 @@ class Program:
         from highspy import HighsModelStatus as Status
 
         self._accept(self._highs.changeColsBounds(self._d, np.arange(self._d), lower, upper))
-        self._highs.setOptionValue("time_limit", self._deadline.check())
-        self._run()
+        self._run(self._deadline.check())
         status = self._highs.getModelStatus()
         if status == Status.kInfeasible:
             return None
@@ -126,50 +127,24 @@ class Program:
             raise UndecidedError(f"HiGHS stopped with {status.name}, so the answer is unknown.")
         return np.array(self._highs.getSolution().col_value[: self._d]) > 0.5
 
-    def _run(self) -> None:
-        # On its own thread, so that Ctrl-C reaches this one.
-        with ThreadPoolExecutor(1) as pool:
-            try:
-                pool.submit(self._highs.run).result()
-            except BaseException:
-                self._highs.cancelSolve()
-                raise
+    def _run(self, seconds: float) -> None:
+        """Solve on another thread, so that Ctrl-C and the deadline are heard.
+
+        One round of HiGHS's cuts can outlast its own time limit by minutes. It is then told to stop and left to do so.
+        """
+        self._highs.setOptionValue("time_limit", seconds)
+        solver = threading.Thread(target=self._highs.run, daemon=True)
+        solver.start()
+        try:
+            solver.join(min(seconds + _GRACE_SECONDS, threading.TIMEOUT_MAX))
+            if solver.is_alive():
+                raise self._deadline.error()
+        except BaseException:
+            self._highs.cancelSolve()
+            solver.join(_GRACE_SECONDS)
+            raise
 
     @staticmethod
     def _accept(status: Any) -> None:
         if status.name == "kError":
             raise UndecidedError("HiGHS refused the problem's numbers, so the answer is unknown.")
-
-
-def clique_rows(conflicts: sparse.csr_array, possible: Mask, deadline: Deadline) -> sparse.csr_array:
-    """Groups of features that all exclude each other, one a row, which together cover every conflicting pair.
-
-    "At most one of the group" is much stronger for a linear relaxation than the same thing said pair by pair.
-    """
-    cliques: list[list[int]] = []
-    graph = (conflicts + conflicts.T).multiply(possible).multiply(possible[:, None]).tocsr()
-    graph.eliminate_zeros()
-    neighbours = [_bits(row) for row in np.split(graph.indices, graph.indptr[1:-1])]
-    uncovered = list(neighbours)
-    for first in range(len(neighbours)):
-        deadline.check()
-        while uncovered[first]:
-            clique, members, open_to, useful = [first], 1 << first, neighbours[first], uncovered[first]
-            while open_to:
-                # The lowest candidate that covers a new pair, or else the lowest of all.
-                choices = open_to & uncovered[first] or open_to & useful or open_to
-                chosen = (choices & -choices).bit_length() - 1
-                clique.append(chosen)
-                members |= 1 << chosen
-                open_to &= neighbours[chosen]
-                useful |= uncovered[chosen]
-            for member in clique:
-                uncovered[member] &= ~members
-            cliques.append(clique)
-    starts = np.cumsum([0, *map(len, cliques)])
-    columns = np.array([member for clique in cliques for member in clique], dtype=int)
-    return sparse.csr_array((np.ones(len(columns)), columns, starts), (len(cliques), len(neighbours)))
-
-
-def _bits(positions: Iterable[Any]) -> int:
-    return sum(1 << int(position) for position in positions)

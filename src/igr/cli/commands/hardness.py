@@ -62,8 +62,8 @@ def reduce(
     """
     from igr.theory import read_dimacs, reduce_formula
 
-    check_output(out, [formula])
     given = read_dimacs(formula)
+    check_output(out, [formula])
     instance = reduce_formula(given, variant.value, epsilon=epsilon)
     if shuffle is not None:
         instance = instance.shuffled(check_count("--shuffle", shuffle, 0))
@@ -101,6 +101,8 @@ def solve(
     from igr import theory
 
     check_non_negative("--time-limit", time_limit)
+    if instance.suffix.lower() in (".cnf", ".dimacs"):
+        raise InputError(f"{instance} is a formula. First run: igr hardness reduce {instance} --out instance.json")
     problem = theory.Instance.load(instance)
     searches: dict[str, Any] = {
         "distribution": theory.distribution_invariant_sets,
