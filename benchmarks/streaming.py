@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 ENVIRONMENTS = 5
 BLOCK_ROWS = 200_000
@@ -40,19 +41,28 @@ def write_file(path: Path, rows: int, features: int) -> None:
         table.sink_parquet(path)
 
 
-def measure(*arguments: object) -> tuple[float, float, str]:
-    """The seconds, peak megabytes and output of a Python process."""
+class Usage(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    megabytes: float
+
+
+def measure(*arguments: object) -> tuple[Usage, str]:
+    """What a Python process took, and its output."""
     start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.PIPE, text=True)
-    assert process.stdout
-    output = process.stdout.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"Failed: {arguments}")
-    return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024), output
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=output, stderr=errors)
+        _, process.returncode, used = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        output.seek(0)
+        errors.seek(0)
+        if process.returncode:
+            sys.exit(f"Failed: {arguments}\n{errors.read()}")
+        peak = used.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        return Usage(seconds, used.ru_utime + used.ru_stime, peak / 1e6), output.read()
 
 
-def run(path: Path, rows: int, repeats: int) -> dict[str, tuple[float, float]]:
+def run(path: Path, rows: int, repeats: int) -> dict[str, Usage]:
     """The best time and the worst memory of each task. They take turns, so that a slow spell hits all alike."""
     model = path.with_suffix(".json")
     tasks = {
@@ -61,10 +71,11 @@ def run(path: Path, rows: int, repeats: int) -> dict[str, tuple[float, float]]:
         "igr predict": ("-m", "igr", "predict", model, path, "--out", path.with_name("predictions.csv")),
     }
     runs = [{name: measure(*task) for name, task in tasks.items()} for _ in range(repeats)]
-    fitted = json.loads(runs[0]["igr fit"][2])
+    fitted = json.loads(runs[0]["igr fit"][1])
     if fitted["rows"] != rows:
         sys.exit(f"igr fit used {fitted['rows']} rows of {rows}.")
-    return {name: (min(each[name][0] for each in runs), max(each[name][1] for each in runs)) for name in tasks}
+    usages = {name: [each[name][0] for each in runs] for name in tasks}
+    return {name: min(each)._replace(megabytes=max(one.megabytes for one in each)) for name, each in usages.items()}
 
 
 def main() -> None:
@@ -79,19 +90,22 @@ def main() -> None:
     if arguments.write:
         write_file(arguments.write, arguments.rows, arguments.features)
         return
-    print("| Rows | Task | Seconds | Against Polars | Peak MB | Against a tenth of the rows |")
-    print("|---:|---|---:|---:|---:|---:|")
-    tenth: dict[str, tuple[float, float]] = {}
+    print("| Rows | Task | Seconds | Against Polars | CPU seconds | Peak MB | Against a tenth of the rows |")
+    print("|---:|---|---:|---:|---:|---:|---:|")
+    tenth: dict[str, Usage] = {}
     for rows in (arguments.rows // 10, arguments.rows):
         with tempfile.TemporaryDirectory(dir=arguments.folder) as folder:
             path = Path(folder, f"table.{arguments.format}")
             # Written by another process, because a child's peak memory starts from its parent's.
             measure(__file__, "--write", path, "--rows", rows, "--features", arguments.features)
             results = run(path, rows, arguments.repeats)
-        for name, (seconds, memory) in results.items():
-            growth = f"{memory / tenth[name][1]:.2f}" if tenth else ""
-            ratio = seconds / results["Polars reads it"][0]
-            print(f"| {rows:,} | {name} | {seconds:.1f} | {ratio:.2f} | {memory:,.0f} | {growth} |", flush=True)
+        for name, (seconds, cpu, memory) in results.items():
+            growth = f"{memory / tenth[name].megabytes:.2f}" if tenth else ""
+            ratio = seconds / results["Polars reads it"].seconds
+            print(
+                f"| {rows:,} | {name} | {seconds:.1f} | {ratio:.2f} | {cpu:.1f} | {memory:,.0f} | {growth} |",
+                flush=True,
+            )
         tenth = results
 
 

@@ -119,7 +119,7 @@ def _fit_header(header: Header, rows: list[Row], separator: str) -> Header:
     elif not names[0].startswith("# of"):
         names[0] = names[0].removeprefix("# ")
     one_more = all(len(cells) == len(names) + 1 for cells in body) and any(cells[-1].strip() for cells in body)
-    if separator != "," and one_more and len({cells[0] for cells in body}) == len(body):
+    if separator != "," and len(names) > 1 and one_more and len({cells[0] for cells in body}) == len(body):
         names.insert(0, "")
     return replace(header, names=names)
 

@@ -109,7 +109,7 @@ def make_plan(
     survey = _Survey([CellReader(table, options) for table in opened.values()], columns)
     # Without --env the partitions are the environments, so their folders' names are no features.
     recipe, notes = survey.recipe([*([] if columns.get("env") else dict(parts[0].partition)), *as_names(time)])
-    recipe = replace(recipe, missing=tuple(options.missing), not_missing=tuple(options.not_missing))
+    recipe = recipe.remembering(options)
     return Plan(
         recipe, options, False, notes, surveyed=None if columns.get("features") else survey.index, _opened=opened
     )

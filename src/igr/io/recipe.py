@@ -51,10 +51,15 @@ class Recipe:
         levels = {column: self.levels[column] for column in columns if column in self.levels}
         return replace(self, columns=tuple(columns), levels=levels)
 
+    def remembering(self, options: ReadOptions) -> Self:
+        """This recipe with the options' spellings of a missing value added."""
+        missing, not_missing = (*self.missing, *options.missing), (*self.not_missing, *options.not_missing)
+        return replace(self, missing=tuple(dict.fromkeys(missing)), not_missing=tuple(dict.fromkeys(not_missing)))
+
     def applied_to(self, options: ReadOptions) -> ReadOptions:
         """The options with this recipe's spellings of a missing value added: -999 must not become a number later."""
-        missing, not_missing = (*self.missing, *options.missing), (*self.not_missing, *options.not_missing)
-        return replace(options, missing=missing, not_missing=not_missing)
+        both = self.remembering(options)
+        return replace(options, missing=both.missing, not_missing=both.not_missing)
 
     def to_dict(self) -> dict[str, Any]:
         """The recipe as versioned JSON. `igr predict` looks for it in `model.metadata_["recipe"]`."""

@@ -82,7 +82,7 @@ def read_moments(
     notes += [*total.notes, *tally.notes()]
     if recipe is None:
         final, encoded = settled(total.recipe, keep_constant=shareable)
-        total = total.following(final)
+        total = total.following(final.remembering(options or ReadOptions()))
         notes += encoded + alike(list(map(str, total.moments.environments)), "environments")
     return replace(total, dropped=dict(Counter(total.dropped) + tally.dropped), notes=tuple(notes))
 

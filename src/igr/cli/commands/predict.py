@@ -46,6 +46,10 @@ def predict(
         notes.append(f"Wrote the predictions to {out}.")
     else:
         for text in csv_text(batches):
-            sys.stdout.write(printable(text, multiline=True) if sys.stdout.isatty() else text)
+            if sys.stdout.isatty():
+                sys.stdout.write(printable(text, multiline=True))
+            else:
+                sys.stdout.buffer.write(text.encode())  # A file is UTF-8 whatever the locale.
+        sys.stdout.flush()
     for note in notes:
         terminal.note(note)
