@@ -3,8 +3,8 @@
     ./dev python benchmarks/exhaustive.py [--features 20] [--environments 4]
 
 The peers would take from a minute to an hour, so they are timed on a random sample of the subsets and scaled up.
-Times are CPU time on one thread. "Noise" has a target that no feature predicts and no shift, so that EILLS can rule
-out few subsets unsolved and ICP accepts nearly all: the worst case for both.
+Times are CPU time on one thread. "Worst case" has two nearly equal features, no shift and a target of pure noise,
+so that EILLS can rule out few subsets unsolved and ICP accepts nearly all.
 """
 
 import argparse
@@ -80,7 +80,9 @@ def main() -> None:
     given = parser.parse_args()
     X, y, env = simulate(given.features, given.environments, rows=500)
     rng = np.random.default_rng(1)
-    problems = {"Causal model": (X, y, env), "Noise": (rng.permutation(X), rng.normal(size=len(y)), env)}
+    alike = rng.normal(size=(len(y), 1)) + 0.05 * rng.normal(size=X.shape)
+    alike[:, :-2] = rng.normal(size=(len(y), given.features - 2))
+    problems = {"Causal model": (X, y, env), "Worst case": (alike, rng.normal(size=len(y)), env)}
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         rows = [[name, *row] for name, problem in problems.items() for row in measure(*problem)]
     print_table(["Data", "Method", "igr", "Peer", "Ratio"], rows)
