@@ -20,7 +20,7 @@ from igr.estimators import findings, selection_file
 from igr.estimators.grids import default_alphas, default_gammas
 from igr.estimators.guided import GuidedRegressor
 from igr.estimators.selection.holdout import choose_by_holdout
-from igr.estimators.selection.invariant import Verdict, find_invariant_set, nearest_point
+from igr.estimators.selection.invariant import Verdict, find_invariant_sets, nearest_point
 from igr.estimators.selection.training import choose_by_training
 from igr.estimators.selection.validation import choose_by_validation, validation_moments
 from igr.estimators.summary import Summary, summarise
@@ -163,8 +163,8 @@ class IGRCV(GuidedRegressor):
             return choose_by_training(path), {}
         accepted = ("found",) if self.select == "auto" else ("found", "useless", "unneeded")
         refits, reasons = {}, list[str]()
-        for target, name in enumerate(() if self.select == "holdout" else names):
-            verdict = find_invariant_set(path, target, equal_variance)
+        verdicts = [] if self.select == "holdout" else find_invariant_sets(path, equal_variance)
+        for target, (name, verdict) in enumerate(zip(names, verdicts, strict=False)):
             if refitted := verdict.outcome in accepted:
                 refits[target] = verdict
             elif self.select == "invariant":

@@ -26,7 +26,9 @@ def about_search(verdict: Verdict, target: str, refitted: bool, equal_variance: 
     if refitted:
         yield f'The most predictive invariant set found for "{target}" is {features}.'
         if verdict.left_out:
-            yield f"It leaves out {listed(verdict.left_out)}: predictive in training, but not stably so."
+            yield f"It leaves out {listed(verdict.left_out)}, which would predict better but less stably."
+        else:
+            yield "No predictive feature had to be left out, so these environments reveal no shift to guard against."
         if equal_variance:
             yield _about_variance(test)
     elif verdict.outcome == "untestable":
@@ -36,7 +38,7 @@ def about_search(verdict: Verdict, target: str, refitted: bool, equal_variance: 
     elif verdict.outcome == "useless":
         yield f"{none}: the best that passed the test, {features}, explains too little."
     else:
-        yield f'No feature of "{target}" was found unstable, and a lasso predicts better than a refit on a few.'
+        yield f'No predictor of "{target}" was found unstable, and a lasso predicts better than a refit on a few.'
 
 
 def _about_variance(test: InvarianceTest) -> str:

@@ -149,9 +149,11 @@ def _ordered_rows(moments: Moments, codes: Indices, X: Floats, y: Floats, block:
         warn(f"The rows make only {blocks} blocks, so the intervals will be too short. Use a shorter block.")
     order = np.argsort(codes, kind="stable")
     if not block:
-        spread = X.std(axis=0)
-        distance = np.sum(((X - X.mean(axis=0)) / np.where(spread > 0, spread, 1.0)) ** 2, axis=1)
-        order = np.lexsort((distance, *y.reshape(len(y), -1).T, codes))
+        # Distance from the centre is the same in any units and column order.
+        table = np.column_stack([X, y]).astype(np.float64)
+        table -= table.mean(axis=0)
+        table /= np.where((spread := table.std(axis=0)) > 0, spread, 1.0)
+        order = np.lexsort((*table.T, np.einsum("ij,ij->i", table, table), codes))
     return np.split(order, np.cumsum(moments.counts)[:-1])
 
 

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from igr.core import progress
 from igr.core.arrays import Floats, Indices
 from igr.core.elimination import SINGULAR
 from igr.core.invariance import InvarianceTest, compare_fits, least_squares
@@ -46,7 +47,17 @@ def is_invariant(test: InvarianceTest, population: bool) -> bool:
     return test.p_value >= LEVEL or (test.effect_size <= NEGLIGIBLE and not population)
 
 
-def find_invariant_set(path: Path, target: int, equal_variance: bool) -> Verdict:
+def find_invariant_sets(path: Path, equal_variance: bool) -> list[Verdict]:
+    """A verdict for each target."""
+    verdicts = []
+    with progress.task("Searching for invariant sets", path.problem.n_targets) as advance:
+        for target in range(path.problem.n_targets):
+            verdicts.append(_verdict(path, target, equal_variance))
+            advance(1)
+    return verdicts
+
+
+def _verdict(path: Path, target: int, equal_variance: bool) -> Verdict:
     problem = path.problem
     scorer = SetScorer(problem, target, equal_variance)
     ranked = search_sets(scorer, path.betas[:, :, target].reshape(-1, problem.n_features) != 0)
