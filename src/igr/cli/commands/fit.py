@@ -8,6 +8,7 @@ import typer
 from igr.cli import terminal
 from igr.cli.model_flags import ModelFlags
 from igr.cli.options import AsJson, ColumnFlags, ReadFlags, Tables, check_output, flag, with_groups
+from igr.cli.time_series import TimeFlags
 from igr.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ def fit(
     out: Annotated[Path | None, flag("--out", "MODEL.json", "Save the model, for igr predict.")] = None,
     as_json: AsJson = False,
     settings: ModelFlags,
+    timing: TimeFlags,
     reading: ReadFlags,
 ) -> None:
     """Fit a model to tables, or to the summaries that igr moments wrote.
@@ -37,24 +39,29 @@ def fit(
     Example:
       igr fit sites.csv --target outcome --env site --out model.json
       igr fit 2023.xlsx 2024.xlsx --target yield --drop plot --gamma 2
+      igr fit daily.csv --target demand --time date --lags 1-7 --period year
     """
     from igr.io import read_moments
 
     if validation and settings.gamma is not None:
         raise InputError("--validation chooses gamma, and --gamma fixes it. Leave out one of them.")
     check_output(out, [*files, *(validation or [])])
-    data = read_moments(files, options=reading.options(), **columns.chosen())
+    if timing.wanted:
+        data, held_out, metadata = timing.read(files, validation, columns, reading)
+    else:
+        data = read_moments(files, options=reading.options(), **columns.chosen())
+        held_out = read_moments(validation, options=reading.options(), recipe=data.recipe) if validation else None
+        metadata = {"recipe": data.recipe.to_dict()}
     for note in data.notes:
         terminal.note(note)
     arguments: dict[str, Any] = {}
-    if validation:
-        held_out = read_moments(validation, options=reading.options(), recipe=data.recipe)
+    if held_out:
         for note in held_out.notes:
             terminal.note(f"In the validation rows: {note}")
         arguments["validation"] = held_out.moments
 
     model = settings.estimator(data).fit_moments(data.moments, **arguments)
-    model.metadata_["recipe"] = data.recipe.to_dict()
+    model.metadata_ |= metadata
     if out:
         model.save(out)
     _show(model, data, as_json)

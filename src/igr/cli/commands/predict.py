@@ -8,6 +8,7 @@ import typer
 
 from igr.cli import terminal
 from igr.cli.options import ReadFlags, Tables, check_output, flag, with_groups
+from igr.cli.time_series import DateOrder
 from igr.core.text import printable
 
 
@@ -23,11 +24,13 @@ def predict(
         Path | None, flag("--out", "F.csv", "A .csv, .tsv, .csv.gz or .parquet file. Without it, standard output.")
     ] = None,
     keep: Annotated[list[str] | None, flag("--keep", "A,B", "Copy these input columns to the output.")] = None,
+    date_order: DateOrder = None,
     reading: ReadFlags,
 ) -> None:
     """Write a column named "prediction", with one row for each input row.
 
-    There is no prediction where a column that the model kept is missing or holds an unseen level.
+    There is no prediction where a column that the model kept is missing or holds an unseen level. A model that was
+    fitted with --lags takes raw rows, and has no prediction for those that lack their lags.
 
     \b
     Example:
@@ -36,11 +39,14 @@ def predict(
     from igr import load
     from igr.io import predict_batches, write_table
     from igr.io.writing import csv_text
+    from igr.timeseries.table_predict import has_lags, predict_lagged
 
     out = None if str(out) == "-" else out
     check_output(out, [model, *files])
     notes: list[str] = []
-    batches = predict_batches(load(model), files, options=reading.options(), keep=keep, notes=notes)
+    fitted = load(model)
+    predictor = predict_lagged if has_lags(fitted) else predict_batches
+    batches = predictor(fitted, files, options=reading.options(date_order=date_order), keep=keep, notes=notes)
     if out:
         write_table(batches, out)
         notes.append(f"Wrote the predictions to {out}.")

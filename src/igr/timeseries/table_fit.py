@@ -1,0 +1,233 @@
+"""From tables of raw time series to the moments that `igr fit` needs."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+import polars as pl
+
+from igr.core.arrays import Floats
+from igr.core.errors import InputError, listed
+from igr.core.moments import Moments
+from igr.estimators.diagnostics import FEWEST_ROWS
+from igr.io import Columns, ReadOptions, Recipe, TableMoments, TableRows, read_rows
+from igr.io.dates import parse_times
+from igr.io.names import as_names, counted, fold
+from igr.io.parts import Files
+from igr.timeseries.lag_recipe import KEY, LagRecipe
+from igr.timeseries.periods import CALENDAR_PERIODS, period_labels
+from igr.timeseries.times import Times, is_dated, time_text
+
+_FEWEST_TIMES = 28
+_MOST_BLOCKS = 4
+_NO_FEATURE = "No column is left to use as a feature."
+
+
+@dataclass(frozen=True, kw_only=True)
+class TimeOptions:
+    """How to treat a table as time series.
+
+    Attributes:
+        time: The column of times.
+        lags: Empty to use the times for the environments only.
+        periods: As `by` of `period_labels`. By default they are chosen if there would be one environment otherwise.
+        step: As for `make_lags`.
+        series: A column that tells a panel's series apart without making each an environment.
+    """
+
+    time: str | None = None
+    lags: tuple[int, ...] = ()
+    periods: str | int | Sequence[str] | None = None
+    step: str | None = None
+    series: str | None = None
+
+
+class TimeSeriesData(NamedTuple):
+    """The training and validation moments, and what `model.metadata_` needs for `igr predict`."""
+
+    training: TableMoments
+    validation: TableMoments | None
+    metadata: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """Rows as they enter the moments, and the number of raw rows that each environment had."""
+
+    X: Floats
+    y: Floats
+    env: np.ndarray
+    time: Times | None
+    read: Counter[str]
+    step: str | None = None
+
+
+def read_time_series(
+    files: Files, validation: Files | None, timing: TimeOptions, options: ReadOptions, **columns: Unpack[Columns]
+) -> TimeSeriesData:
+    """Validation files are lagged on their own, so that no training row holds one of their values."""
+    labelled = bool(columns.get("env"))
+    if timing.series:
+        columns["env"] = timing.series
+    table = _read_training(files, timing, options, columns)
+    if timing.time and fold(timing.time) in map(fold, table.recipe.targets):
+        raise InputError(f'Column "{timing.time}" cannot be both the target and the time. Give --time another.')
+    notes = list(table.notes)
+    table = _placed(table, timing.time, notes)
+    env = _environments(table, timing, options, labelled, notes)
+    recipe = LagRecipe(
+        table=table.recipe, lags=timing.lags, time=timing.time, step=timing.step, date_order=options.date_order
+    )
+    training = _lagged(table, env, recipe)
+    recipe = replace(recipe, step=training.step)
+    if timing.lags:
+        notes.append(_describe_lags(recipe, training, inferred=timing.step is None))
+
+    held_out = None
+    if validation:
+        rows = read_rows(
+            validation, options=options, recipe=table.recipe, time=timing.time, keep_incomplete=bool(timing.lags)
+        )
+        remarks = list(rows.notes)
+        try:
+            rows = _placed(rows, timing.time, remarks)
+            _check_apart(table, rows)
+            held_out = _summarise(_lagged(rows, rows.env, recipe), recipe, remarks, rows.dropped)
+        except InputError as error:
+            raise InputError(f"In the validation rows: {error}") from error
+    metadata = {KEY: recipe.to_dict()} if timing.lags else {"recipe": table.recipe.to_dict()}
+    return TimeSeriesData(_summarise(training, recipe, notes, table.dropped), held_out, metadata)
+
+
+def _read_training(files: Files, timing: TimeOptions, options: ReadOptions, columns: Columns) -> TableRows:
+    read = partial(read_rows, files, options=options, time=timing.time, keep_incomplete=bool(timing.lags))
+    try:
+        return read(**columns)
+    except InputError as error:
+        if not (any(timing.lags) and str(error).startswith(_NO_FEATURE)):
+            raise
+        left_out = str(error).removeprefix(_NO_FEATURE)
+    # The reader wants a feature, but with lags the targets' own past is one.
+    targets = tuple(name.strip() for names in as_names(columns["target"]) for name in names.split(","))
+    recipe = Recipe(columns=(), targets=targets, missing=tuple(options.missing), not_missing=tuple(options.not_missing))
+    table = read(recipe=recipe, env=columns.get("env"))
+    return replace(table, notes=(*table.notes, f"Only the target's own past is used.{left_out}"))
+
+
+def _placed(table: TableRows, column: str | None, notes: list[str]) -> TableRows:
+    """Without the rows that have no time, or no series."""
+    if table.time is None and (table.env == "").any():
+        raise InputError("Some rows have no label, and without --time their place is unknown. Fill in or remove them.")
+    if table.time is None:
+        return table
+    timed = np.isfinite(table.time)
+    if not timed.all():
+        notes.append(f'Dropped {counted(int((~timed).sum()), "row")} with no time in "{column}".')
+    kept = timed & (table.env != "")
+    if not kept.any():
+        raise InputError(f'No row has both a label and a time in "{column}".')
+    dropped = dict(Counter(table.dropped) + Counter({"": int((~kept).sum())}))
+    return replace(table, X=table.X[kept], y=table.y[kept], env=table.env[kept], time=table.time[kept], dropped=dropped)
+
+
+def _environments(
+    table: TableRows, timing: TimeOptions, options: ReadOptions, labelled: bool, notes: list[str]
+) -> np.ndarray:
+    several = len(set(table.env)) > 1 and not timing.series
+    if table.time is None or (several and timing.periods is None):
+        return table.env
+    by: Any = timing.periods or _suitable_periods(table.time, max(timing.lags, default=0))
+    if not isinstance(by, str | int):
+        by = _breakpoints(by, table.time, options)
+    periods = period_labels(table.time, by).astype(object)
+    distinct = sorted(set(periods))
+    others = "--blocks N or --breaks" if not is_dated(table.time) else "--period, --blocks or --breaks"
+    if len(distinct) < 2 and not (several and labelled):
+        raise InputError(f'All rows are in the period "{distinct[0]}", and IGR needs two environments. Use {others}.')
+    hint = "" if timing.periods else f" Choose others with {others}."
+    notes.append(f"The environments are {len(distinct):,} periods: {listed(distinct, most=4)}.{hint}")
+    if several and labelled:
+        notes[-1] = f'Each label of "{table.recipe.env}" is split into the periods {listed(distinct, most=4)}.'
+        return table.env + ", " + periods
+    return periods
+
+
+def _suitable_periods(times: Times, longest_lag: int) -> str | int:
+    """The longest calendar period of which there are two that are long enough, or else equal blocks."""
+    distinct, enough = np.unique(times), max(_FEWEST_TIMES, 4 * longest_lag)
+    for period in CALENDAR_PERIODS if is_dated(times) else ():
+        sizes = np.unique(period_labels(distinct, period), return_counts=True)[1]
+        if np.count_nonzero(sizes >= enough) >= 2:
+            return period
+    return min(_MOST_BLOCKS, max(2, len(distinct) // enough))
+
+
+def _breakpoints(given: Sequence[str], times: Times, options: ReadOptions) -> np.ndarray:
+    if is_dated(times):
+        text = pl.Series([f"{each}-01" if each.isdecimal() and len(each) == 4 else each for each in given])
+        return parse_times(text, options.date_order, lambda at: f'The breakpoint "{given[at]}"')
+    try:
+        return np.array(given, dtype=float)
+    except ValueError:
+        raise InputError(f"The times are numbers, so the breakpoints must be too, not {listed(given)}.") from None
+
+
+def _lagged(table: TableRows, env: np.ndarray, recipe: LagRecipe) -> _Rows:
+    if not recipe.lags:
+        return _Rows(table.X, table.y, env, table.time, Counter(env))
+    lagged = recipe.apply(np.column_stack([table.X, table.y]), table.time, table.env, env)
+    return _Rows(lagged.X, lagged.y, lagged.env, lagged.time, Counter(env), lagged.step)
+
+
+def _describe_lags(recipe: LagRecipe, rows: _Rows, *, inferred: bool) -> str:
+    lags, read = recipe.lags, rows.read.total()
+    shown = f"{lags[0]}-{lags[-1]}" if 1 < len(lags) == lags[-1] - lags[0] + 1 else ",".join(map(str, lags))
+    text = (
+        f'Took lags {shown} of {len(recipe.names)} series in steps of "{recipe.step}": '
+        f"{len(rows.X):,} of {read:,} rows have them all."
+    )
+    lost_to_gaps = read - len(rows.X) - lags[-1] * len(rows.read)
+    if inferred and recipe.step != "row" and lost_to_gaps > read / 10:
+        text += " No lag crosses a gap in time; if the gaps do not matter, pass --step row."
+    return text
+
+
+def _summarise(rows: _Rows, recipe: LagRecipe, notes: list[str], dropped: dict[str, int]) -> TableMoments:
+    sizes = Counter(rows.env)
+    if short := [label for label in rows.read if sizes[label] < FEWEST_ROWS]:
+        if len(short) == len(rows.read):
+            raise InputError(f"No environment has {FEWEST_ROWS} usable rows. Use longer periods, or fewer lags.")
+        notes.append(f"Left out, with fewer than {FEWEST_ROWS} usable rows: environment {listed(short)}.")
+    kept = ~np.isin(rows.env, short) if short else slice(None)
+    table = Recipe(columns=recipe.feature_names, targets=recipe.table.targets) if recipe.lags else recipe.table
+    moments = Moments.from_data(
+        rows.X[kept], rows.y[kept], rows.env[kept], feature_names=table.feature_names, target_names=table.targets
+    )
+    lost = rows.read - Counter(rows.env[kept]) + Counter(dropped)
+    return TableMoments(moments, table, dict(lost), tuple(notes))
+
+
+def _check_apart(training: TableRows, validation: TableRows) -> None:
+    """Another series may cover the same times, and match by chance. A copy of the training rows matches throughout."""
+    if training.time is None or validation.time is None:
+        return
+    if is_dated(training.time) != is_dated(validation.time):
+        raise InputError("The times are dates in one set of files and numbers in the other. Write them one way.")
+    known = set(_fingerprints(training, np.isin(training.time, validation.time)))
+    shared = np.isin(validation.time, training.time)
+    copies = np.array([row in known for row in _fingerprints(validation, shared)], dtype=bool)
+    for label in sorted(set(validation.env[shared][copies])):
+        if (own := copies[validation.env[shared] == label]).mean() > 0.9:
+            first = validation.time[shared & (validation.env == label)][own].min()
+            raise InputError(
+                f'{counted(int(own.sum()), "row")} of "{label}", from {time_text(first)} on, are training rows too, '
+                "so gamma would be chosen on what was fitted. Take them out of one of the files."
+            )
+
+
+def _fingerprints(table: TableRows, where: np.ndarray) -> list[bytes]:
+    times = np.asarray(table.time)[where].astype(np.float64)
+    return [row.tobytes() for row in np.nan_to_num(np.column_stack([times, table.X[where], table.y[where]]))]

@@ -1,0 +1,100 @@
+"""A lagged model's predictions for tables of raw rows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from igr.core.arrays import Floats
+from igr.core.errors import InputError, listed
+from igr.io import ReadOptions
+from igr.io.blocks import read_blocks
+from igr.io.names import Names, as_names, fold
+from igr.io.parts import Files, find_parts
+from igr.io.plan import make_plan
+from igr.io.rows import _times as read_times
+from igr.io.tally import Tally
+from igr.timeseries.lag_recipe import KEY, LagRecipe
+from igr.timeseries.times import Times
+
+
+@dataclass(frozen=True)
+class _RawRows:
+    """Every input row, blank ones too. `series` is "" where a row has no label."""
+
+    values: Floats
+    time: Times | None
+    series: np.ndarray
+    copied: list[pl.DataFrame]
+
+
+def has_lags(model: Any) -> bool:
+    return KEY in model.metadata_
+
+
+def predict_lagged(
+    model: Any, files: Files, *, options: ReadOptions | None = None, keep: Names = None, notes: list[str] | None = None
+) -> Iterator[pl.DataFrame]:
+    """As `igr.io.predict_batches`, for a model that `igr fit --lags` made. The rows keep their order.
+
+    Lags stay inside a series and stop at gaps. They do cross the edges of the training periods, which only say how
+    the model was fitted: New Year's Day is predicted from the days before it.
+    """
+    recipe, notes = LagRecipe.of(model), [] if notes is None else notes
+    targets, options = recipe.table.targets, options or ReadOptions()
+    outputs = ["prediction"] if len(targets) == 1 else [f"prediction_{target}" for target in targets]
+    raw = _read(files, recipe, replace(options, date_order=options.date_order or recipe.date_order), keep, notes)
+    copied = pl.concat(raw.copied, how="vertical_relaxed")
+    if clash := [name for name in copied.columns if fold(name) in map(fold, outputs)]:
+        raise InputError(f"The output has its own column {listed(clash)}. Take it out of --keep.")
+
+    predictions = _predictions(model, recipe, raw)
+    if empty := np.count_nonzero(np.isnan(predictions[:, 0])):
+        notes.append(
+            f"No prediction for {empty:,} of {len(predictions):,} rows: each needs the {recipe.lags[-1]} steps of "
+            f'"{recipe.step}" before it, with the values that the model uses.'
+        )
+    predicted = [pl.Series(name, predictions[:, at], nan_to_null=True) for at, name in enumerate(outputs)]
+    yield pl.DataFrame([*copied, *predicted])
+
+
+def _read(files: Files, recipe: LagRecipe, options: ReadOptions, keep: Names, notes: list[str]) -> _RawRows:
+    tally, values, times, series, copied = Tally(), [], [], [], []
+    with find_parts(files, notes) as parts:
+        plan = make_plan(parts, options, recipe.table)
+        kept = plan.peek(parts[0]).index.expand(as_names(keep))
+        for part in parts:
+            blocks = list(read_blocks(plan, part, tally, keep_empty=True, also=[*as_names(recipe.time), *kept]))
+            if recipe.time and blocks:
+                times.append(read_times(blocks, recipe.time, plan.options))
+            for block in blocks:
+                values.append(block.matrix(plan.recipe, slice(None)))
+                series.append(np.array(block.labels, dtype=object)[block.codes])
+                index = block.reader.table.index
+                copied.append(pl.DataFrame([block.batch.cells(index.find(name)).alias(name) for name in kept]))
+    if not values:
+        raise InputError(" ".join(["There is no row to predict.", *tally.notes()]))
+    if len({part.dtype for part in times}) > 1:
+        raise InputError(f'Column "{recipe.time}" holds dates in some files and numbers in others. Write it one way.')
+    tally.dropped.clear()  # A row with a missing value can still have its prediction.
+    notes += plan.notes + tally.notes()
+    return _RawRows(np.concatenate(values), np.concatenate(times) if times else None, np.concatenate(series), copied)
+
+
+def _predictions(model: Any, recipe: LagRecipe, raw: _RawRows) -> Floats:
+    """NaN where a lag is lacking. A missing value only matters where its coefficient is not zero."""
+    coef = np.atleast_2d(model.coef_)
+    placed = np.flatnonzero((raw.series != "") & (raw.time is None or np.isfinite(raw.time)))
+    if not len(placed):
+        raise InputError("No row has both its time and its label, so none has lags.")
+    values, time, series = raw.values[placed], None if raw.time is None else raw.time[placed], raw.series[placed]
+    missing = np.isnan(values)
+    lagged = recipe.apply(np.where(missing, 0.0, values), time, series)
+    fitted = lagged.X @ coef.T + model.intercept_
+    if missing.any():
+        fitted[recipe.apply(missing.astype(float), time, series).X @ coef.any(axis=0) > 0] = np.nan
+    predictions = np.full((len(raw.values), len(coef)), np.nan)
+    predictions[placed[lagged.rows]] = fitted
+    return predictions
