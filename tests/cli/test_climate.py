@@ -32,6 +32,7 @@ def test_the_table_with_other_choices(cli, files, tmp_path):
     assert run.status == 0, run.err
     assert "trained on 1950, 2020, tuned on 2010, tested on 2000" in run.out and "6 components" in run.out
     assert [line.split()[3] for line in run.out.splitlines() if line.startswith("IGR  ")] == ["0.0000"]
+    assert "over 1 repeat with all days" in run.out
     drawing = (tmp_path / "m.svg").read_text()
     assert "<!-- R2 -->" in drawing and "<!-- R3 -->" not in drawing
 

@@ -23,7 +23,9 @@ MOST_ARROWS = 25
 # Diverging, but grey in the middle: a white arrow would vanish.
 _COLOURS = LinearSegmentedColormap.from_list("coefficient", ["#14508f", "#b5b5b5", "#a81529"])
 _SEA_BLUENESS = 0.2
-_BEND = 0.16
+# An arrow bends to its right unless that would cross a region, so that two opposite ones do not overlap.
+_BENDS = np.array([0.16, 0.1, 0.24, 0.05, 0.32, -0.08, -0.2])
+_LABEL_PLACES = np.array([0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74])
 _REGION_POINTS = 19
 
 
@@ -67,7 +69,8 @@ def draw_climate_map(
     centers = dict(zip(names, components.centers_[:, ::-1].copy(), strict=True))
     linked = {name for link in drawn for name in link[0][:2]}
 
-    west, east, south, north = _extent(components, [centers[name][0] for name in linked or shown])
+    ends = [[centers[name][0] for name in (link[0].source, link[0].target)] for link in drawn]
+    west, east, south, north = _extent(components, np.array(ends or [[0.0, 0.0]]))
     for center in centers.values():
         center[0] = west + (center[0] - west) % 360
     _draw_ground(axis, west, east, south, north)
@@ -131,16 +134,18 @@ def _links(edges: Sequence[Edge], shown: Collection[str]) -> list[list[Edge]]:
     return list(pairs.values())
 
 
-def _extent(components: SpatialComponents, busy: list[float]) -> tuple[float, float, float, float]:
-    """West, east, south and north. The whole globe is cut open where it is emptiest."""
+def _extent(components: SpatialComponents, ends: Floats) -> tuple[float, float, float, float]:
+    """West, east, south and north. The whole globe is cut open where that leaves the arrows shortest."""
     latitudes, longitudes = np.asarray(components.latitudes), np.asarray(components.longitudes)
     margin = max(0.04 * float(np.ptp(longitudes)), 2.0)
     south, north = max(latitudes.min() - margin, -90), min(latitudes.max() + margin, 90)
     if np.ptp(longitudes) + 2 * margin < 360:
         return longitudes.min() - margin, longitudes.max() + margin, south, north
-    around = np.sort(np.mod(busy or [0.0], 360))
+    around = np.unique(ends % 360)
     gaps = np.diff(around, append=around[0] + 360)
-    west = (around[gaps.argmax()] + gaps.max() / 2) % 360 - 360
+    cuts = around + gaps / 2
+    lengths = np.abs(np.diff((ends - cuts[:, None, None]) % 360)).sum(axis=(1, 2))
+    west = cuts[np.argmin(lengths - gaps)] % 360 - 360
     return west, west + 360, south, north
 
 
@@ -166,17 +171,24 @@ def _degrees(value: float, positive: str, negative: str) -> str:
 def _draw_arrows(
     axis: Axes, links: list[list[Edge]], centers: dict[str, Floats], taken: list[Floats], largest: float
 ) -> None:
-    stretch = np.array([1.0, float(axis.get_aspect())])
+    stretch, clearance = np.array([1.0, float(axis.get_aspect())]), 0.025 * np.ptp(axis.get_xlim())
+    regions = np.array(taken)
+
+    def room(points: Floats, obstacles: Floats) -> Floats:
+        distances = np.linalg.norm((points[:, None] - obstacles) * stretch, axis=2).min(axis=1, initial=clearance)
+        return distances * (points[:, 1] == points[:, 1].clip(*axis.get_ylim()))
+
     for rank, (strongest, *others) in enumerate(links):
         start, end = centers[strongest.source], centers[strongest.target]
-        # Every arrow bends to its right, so that two opposite ones do not overlap.
-        control = (start + end) / 2 + _BEND * ((end - start) * stretch)[::-1] * (1, -1) / stretch
+        passed = regions[(regions != start).any(axis=1) & (regions != end).any(axis=1)]
+        curves = [_curve(start, end, bend, stretch, np.linspace(0, 1, 80)) for bend in _BENDS]
+        bend = _BENDS[np.argmax([room(curve, passed).min() for curve in curves])]
         share = strongest.coefficient / largest
         arrow = FancyArrowPatch(
             tuple(start),
             tuple(end),
             arrowstyle="-|>",
-            connectionstyle=f"arc3,rad={_BEND}",
+            connectionstyle=f"arc3,rad={bend}",
             mutation_scale=15,
             shrinkA=_REGION_POINTS / 2,
             shrinkB=_REGION_POINTS / 2,
@@ -187,14 +199,18 @@ def _draw_arrows(
         )
         axis.add_patch(arrow)
 
-        along = np.array([0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74])[:, None]
-        spots = (1 - along) ** 2 * start + 2 * along * (1 - along) * control + along**2 * end
-        room = np.linalg.norm((spots[:, None] - np.array(taken)) * stretch, axis=2).min(axis=1)
-        x, y = spot = spots[np.minimum(room, 0.03 * np.ptp(axis.get_xlim())).argmax()]
+        spots = _curve(start, end, bend, stretch, _LABEL_PLACES)
+        x, y = spot = spots[room(spots, np.array(taken)).argmax()]
         taken.append(spot)
         lags = [strongest.lag, *(e.lag for e in others if e.coefficient / strongest.coefficient >= 0.5)]
         halo = [patheffects.withStroke(linewidth=3.5, foreground="white")]
         axis.text(x, y, ",".join(map(str, lags)), ha="center", va="center", size=9, path_effects=halo, zorder=4)
+
+
+def _curve(start: Floats, end: Floats, bend: float, stretch: Floats, places: Floats) -> Floats:
+    """Points along matplotlib's "arc3" arrow, in degrees."""
+    control, along = (start + end) / 2 + bend * ((end - start) * stretch)[::-1] * (1, -1) / stretch, places[:, None]
+    return (1 - along) ** 2 * start + 2 * along * (1 - along) * control + along**2 * end
 
 
 def _draw_region(axis: Axes, name: str, center: Floats, is_target: bool, matters: bool) -> None:

@@ -41,7 +41,7 @@ class ClimateDesign:
         methods: Names, as a list or as "igr,lasso". By default the paper's and ridge. Persistence is always scored.
         k: IGR's largest subset.
         repeats: The number of draws of training rows.
-        rows: The rows drawn from each training year, or None for all.
+        rows: The rows drawn from each training year, or None for all, which leaves nothing to repeat.
         center: As for `IGR`. With "environment" the validation and test years are centred on their own means too.
 
     Examples:
@@ -77,7 +77,9 @@ class ClimateDesign:
             check_count(name, getattr(self, name))
         if self.components != "auto":
             check_count('components, unless "auto",', self.components)
-        if self.rows is not None:
+        if self.rows is None:
+            object.__setattr__(self, "repeats", 1)
+        else:
             check_count("rows", self.rows, least=3)
         if self.threshold is not None and check_non_negative("threshold", self.threshold) >= 1:
             raise InputError(f"threshold is an R², so it must be below 1, not {self.threshold:g}.")
