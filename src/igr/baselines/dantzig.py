@@ -53,7 +53,7 @@ class CausalDantzig(Baseline):
         flat = problem.moments.flat_target
         if self.lam is not None:
             lam = check_non_negative("lam", self.lam)
-            solutions = dantzig_path(problem, lam)
+            solutions = dantzig_path(problem, lam, advise=True)
             if not solutions.failures:
                 self.lam_ = lam if flat else np.full(problem.n_targets, lam)
             return solutions
@@ -63,8 +63,8 @@ class CausalDantzig(Baseline):
         return Solutions(np.array(beta)[None])
 
 
-def dantzig_path(problem: Problem, lams: ArrayLike) -> Solutions:
-    """`CausalDantzig` for every λ."""
+def dantzig_path(problem: Problem, lams: ArrayLike, *, advise: bool = False) -> Solutions:
+    """`CausalDantzig` for every λ. With `advise`, one more programme finds the smallest λ for a failure's message."""
     grid, (matrix, sides) = check_grid("lams", lams), _differences(problem)
     falling = np.argsort(-grid, kind="stable").tolist()
     beta, failures = np.zeros((len(grid), problem.n_targets, problem.n_features)), dict[int, MethodError]()
@@ -74,11 +74,11 @@ def dantzig_path(problem: Problem, lams: ArrayLike) -> Solutions:
         for at, solution in zip(feasible, solved, strict=False):
             beta[at, target] = solution
         if len(solved) < len(feasible):
-            smallest = _smallest_bound(matrix, side)
+            remedy = f"a lam above {_smallest_bound(matrix, side):.6g}" if advise else "a larger lam"
             for at in feasible[len(solved) :]:
                 failures[at] = InfeasibleError(
                     f"The causal Dantzig is infeasible at lam = {grid[at]:g}: no coefficients bring the environments "
-                    f'that close for "{problem.moments.target_names[target]}". Use a lam above {smallest:.6g}, or '
+                    f'that close for "{problem.moments.target_names[target]}". Use {remedy}, or '
                     "lam=None for the smallest that is feasible."
                 )
     return Solutions(beta, failures=failures)
@@ -103,7 +103,7 @@ def _differences(problem: Problem) -> tuple[Floats, Floats]:
 
 def _plain(matrix: Floats, side: Floats) -> tuple[Floats, float]:
     if len(matrix) == matrix.shape[1] and np.linalg.cond(matrix) < 1e10:
-        return np.linalg.solve(matrix, side), 0.0
+        return np.asarray(np.linalg.solve(matrix, side), dtype=np.float64), 0.0
     smallest = _smallest_bound(matrix, side)
     # At the very edge, rounding decides whether the solver finds the feasible set.
     for slack in (1e-9, 1e-6):
@@ -126,8 +126,8 @@ def _descend(matrix: Floats, side: Floats, falling: Floats) -> Iterator[Floats]:
     rows, beta = np.zeros(0, dtype=np.intp), np.zeros(d)
     for lam in falling / unit:
         stale = bool(len(rows))
-        if stale:
-            solver.changeRowsBounds(len(rows), np.arange(len(rows), dtype=np.int32), side[rows] - lam, side[rows] + lam)
+        for place, centre in enumerate(side[rows].tolist()):
+            solver.changeRowBounds(place, centre - lam, centre + lam)
         while True:
             excess = np.abs(side - matrix @ beta) - lam
             excess[rows] = 0.0

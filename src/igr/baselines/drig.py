@@ -119,4 +119,5 @@ def _is_semidefinite(gram: Floats, variances: Floats) -> bool:
 
 def _stationary_point(gram: Floats, products: Floats, ridge: float) -> Floats:
     # A ridge lifts the zero eigenvalues of collinear features, so the far cheaper LU solve is safe.
-    return (np.linalg.solve(gram, products) if ridge else np.linalg.lstsq(gram, products)[0]).T
+    point = np.linalg.solve(gram, products) if ridge else np.linalg.lstsq(gram, products)[0]
+    return np.asarray(point.T, dtype=np.float64)

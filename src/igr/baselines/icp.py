@@ -83,7 +83,7 @@ class ICP(Baseline):
 
 
 def icp_path(problem: Problem, levels: ArrayLike, search: Search) -> Solutions:
-    """`ICP` for every level, from one walk. The problem must be centred on the pooled mean, weighted by size."""
+    """`ICP` for every level, from one walk. The problem must be centred, with environments weighted by size."""
     grid = [check_level(level) for level in np.atleast_1d(levels).tolist()]
     tested = [_test_subsets(view, min(grid), search.n_jobs) for view in search.views("ICP", problem)]
     return _refit(problem, tested, grid)

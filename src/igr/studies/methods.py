@@ -89,7 +89,7 @@ class Method:
     grid: Grid
     solve: Callable[..., Solutions]
     env_weights: str = "equal"
-    center: str | None = None  # Set where the method is defined for one centring only.
+    needs_centring: bool = False
     needs_series: bool = False
 
 
@@ -140,13 +140,13 @@ METHODS: Mapping[str, Method] = {
         env_weights="size",
     ),
     "drig": Method("DRIG", {"gamma": [0, 0.5, 1, 1.25, 1.5, 2, 3, 4, 8, 16, 64], "alpha": _ALPHAS}, _drig),
-    "dantzig": Method("Causal Dantzig", {"lam": _powers(2, -8, 2, 0.5)}, lambda p, o, lams: dantzig_path(p, lams)),
+    "dantzig": Method("Causal Dantzig", {"lam": _powers(2, -8, 4, 0.5)}, lambda p, o, lams: dantzig_path(p, lams)),
     "icp": Method(
         "ICP",
         {"level": [0.001, 0.01, 0.05, 0.1]},
         lambda p, o, levels: icp_path(p, levels, o.search),
         env_weights="size",
-        center="pooled",
+        needs_centring=True,
     ),
     "eills": Method("EILLS", {"gamma": _INVARIANCE}, lambda p, o, gammas: eills_path(p, gammas, o.search)),
     "fair": Method("FAIR-linear", {"gamma": _INVARIANCE}, lambda p, o, gammas: fair_path(p, gammas, o.search)),
@@ -229,7 +229,8 @@ def candidates(name: str, training: Moments, options: Options | None = None) -> 
     """Fit a method at every setting of its grid. Raises `InputError` if it cannot run on these data at all."""
     options, method = options or Options(), METHODS[check_choice("The method", name, METHODS)]
     grid = options.grid(name)
-    problem = training.standardized(method.center or options.center, env_weights=method.env_weights)
+    center = "pooled" if method.needs_centring and options.center == "none" else options.center
+    problem = training.standardized(center, env_weights=method.env_weights)
     solutions = method.solve(problem, options, *grid.values())
     settings = [dict(zip(grid, map(float, values), strict=True)) for values in itertools.product(*grid.values())]
     coef, intercept = solutions.in_original_units(problem)

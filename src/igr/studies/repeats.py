@@ -1,7 +1,6 @@
 """Running a study's independent repeats."""
 
 import time
-import warnings
 from collections.abc import Callable, Iterable
 from statistics import fmean
 from typing import TypeVar
@@ -9,7 +8,9 @@ from typing import TypeVar
 from threadpoolctl import threadpool_limits
 
 from igr.core import progress
+from igr.core.relay import replayed, with_warnings
 from igr.core.threads import thread_count
+from igr.core.workers import active_workers
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -21,18 +22,22 @@ _WORTH_PROCESSES = 12.0
 def run_repeats(
     function: Callable[[Item], Result], items: Iterable[Item], description: str, *, n_jobs: int | None = None
 ) -> list[Result]:
-    """`[function(item) for item in items]`, with progress, on every core if that will take long.
+    """`[function(item) for item in items]`, with progress, on the cluster in use, or on every core if it pays.
 
     Args:
         function: A module-level function or a `functools.partial` of one, so that it can be pickled.
         items: Picklable too, like the results.
         description: Names the work in the progress display.
-        n_jobs: Processes. None starts them only once the first repeats show that it pays.
+        n_jobs: Processes. None starts them only once the first repeats show that it pays. A cluster ignores it.
     """
     todo, results = list(items), list[Result]()
     workers = min(thread_count(n_jobs), len(todo))
     # On matrices of a study's size, BLAS threads lose more than they gain.
     with progress.task(description, len(todo)) as advance, threadpool_limits(1, user_api="blas"):
+        if cluster := active_workers.get():
+            for result in cluster.map(function, todo):
+                results.append(result)
+                advance(1)
         seconds: list[float] = []
         while len(results) < len(todo):
             left = len(todo) - len(results)
@@ -49,16 +54,7 @@ def run_repeats(
 
             with parallel_config("loky", inner_max_num_threads=1):
                 pool = Parallel(workers, return_as="generator", max_nbytes=None)
-                for result, caught in pool(delayed(_with_warnings)(function, item) for item in rest):
-                    for warning in caught:
-                        warnings.warn(warning, stacklevel=2)
-                    results.append(result)
+                for outcome in pool(delayed(with_warnings)(function, item) for item in rest):
+                    results.append(replayed(*outcome))
                     advance(1)
     return results
-
-
-def _with_warnings(function: Callable[[Item], Result], item: Item) -> tuple[Result, list[Warning | str]]:
-    """A worker's warnings are handed back, so that the caller's filters and display apply to them."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        return function(item), [warning.message for warning in caught]
