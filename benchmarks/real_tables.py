@@ -2,7 +2,7 @@
 
     ./dev python benchmarks/real_tables.py [--every-target]
 
-`--every-target` takes each Sachs protein as the target in turn, on two splits. The data is read from IGR_DATA.
+`--every-target` takes each sensor, kind of rider and protein as the target in turn. The data is read from IGR_DATA.
 """
 
 import argparse
@@ -17,7 +17,7 @@ import polars as pl
 from igr import IGR, IGRCV, Moments
 
 DATA = Path(os.environ.get("IGR_DATA", Path(__file__).parents[2] / "shared" / "data"))
-SENSORS = ("ir_1", "ir_2", "vis_1", "vis_2", "vis_3")
+SENSORS = ("ir_1", "ir_2", "ir_3", "vis_1", "vis_2", "vis_3")
 PROTEINS = ("praf", "pmek", "plcg", "PIP2", "PIP3", "p44/42", "pakts473", "PKA", "PKC", "P38", "pjnk")
 
 
@@ -34,21 +34,23 @@ def summarise(frames: list[pl.DataFrame], features: list[str], target: str) -> M
     return Moments.from_data(rows.select(features), rows[target], env)
 
 
-def light_tunnel(data: Path = DATA) -> Split:
+def light_tunnel(data: Path = DATA, target: str = "ir_3") -> Split:
+    others = [sensor for sensor in SENSORS if sensor != target]
+
     def read(*names: str) -> Moments:
         frames = [pl.read_csv(data / "light_tunnel" / f"uniform_{name}.csv") for name in names]
-        return summarise(frames, ["red", "green", "blue", "pol_1", "pol_2", "current", *SENSORS], "ir_3")
+        return summarise(frames, ["red", "green", "blue", "pol_1", "pol_2", "current", *others], target)
 
-    weak, strong = ([f"t_{sensor}_{strength}" for sensor in SENSORS] for strength in ("weak", "strong"))
-    return Split("Light tunnel", read("reference", *weak), read(*strong))
+    weak, strong = ([f"t_{sensor}_{strength}" for sensor in others] for strength in ("weak", "strong"))
+    return Split(f"Light tunnel, {target}", read("reference", *weak), read(*strong))
 
 
-def bike(data: Path = DATA) -> Split:
-    root = pl.col("cnt").sqrt()
+def bike(data: Path = DATA, target: str = "cnt") -> Split:
+    root = pl.col(target).sqrt()
     hours = pl.read_csv(data / "bike" / "hour.csv").with_columns(rentals=root - root.mean().over("hr", "workingday"))
     weather = ["temp", "atemp", "hum", "windspeed", "weathersit"]
     years = (summarise(hours.filter(yr=year).partition_by("season"), weather, "rentals") for year in (0, 1))
-    return Split("Bike", *years)
+    return Split(f"Bike, {target}", *years)
 
 
 def sachs(data: Path = DATA, target: str = "p44/42", train: range = range(1, 6), test: range = range(7, 10)) -> Split:
@@ -68,6 +70,8 @@ def splits(every_target: bool) -> Iterator[Split]:
     if not every_target:
         yield from (light_tunnel(), bike(), sachs())
         return
+    yield from (light_tunnel(target=sensor) for sensor in SENSORS)
+    yield from (bike(target=riders) for riders in ("cnt", "casual", "registered"))
     for target in PROTEINS:
         yield sachs(target=target)
         yield sachs(target=target, train=range(10, 15), test=range(1, 10))

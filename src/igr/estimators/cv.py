@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from igr.core.arrays import Floats
-from igr.core.errors import InputError, check_choice, warn
+from igr.core.errors import InputError, check_choice, listed, warn
 from igr.core.invariance import InvarianceTest, compare_fits
 from igr.core.moments import Moments
 from igr.core.path import check_grid, solve_grid
@@ -174,6 +174,7 @@ class IGRCV(GuidedRegressor):
 
         if rest := [target for target in range(len(names)) if target not in refits]:
             choice = choose_by_holdout(path, rest, self._problem, lambda fold: self._variation(fold).weights)
+            reasons += [f"Holdout chose for {listed(names[target] for target in rest)} only."] if refits else []
             return replace(choice, rule="mixed" if refits else "holdout", reasons=(*reasons, *choice.reasons)), refits
         at = nearest_point(path, np.array([verdict.beta for verdict in refits.values()]))
         errors = target_weights(problem) @ errors_in(problem.moments, problem, path.betas)
