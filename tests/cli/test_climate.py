@@ -37,6 +37,12 @@ def test_the_table_with_other_choices(cli, files, tmp_path):
     assert "<!-- R2 -->" in drawing and "<!-- R3 -->" not in drawing
 
 
+def test_a_method_that_cannot_run_says_how_it_could(cli, files):
+    arguments = ("climate", *files, *QUICK, "--methods", "eills", "--json")
+    assert "--screen" in cli(*arguments).json["not_run"]["eills"]
+    assert "eills" in cli(*arguments, "--screen", 5).json["mse"]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -63,7 +63,7 @@ def run_climate_study(field: Field, design: ClimateDesign | None = None, *, n_jo
     lagged = lag(target=targets)
     training, validation, test = (lagged.moments(_in(lagged, part)) for part in design.split.values())
 
-    options = Options(center=design.center, k=design.k, grids=GRIDS, drig_ridge=1e-6, n_jobs=1)
+    options = Options(center=design.center, k=design.k, screen=design.screen, grids=GRIDS, drig_ridge=1e-6, n_jobs=1)
     methods, not_run = _methods_to_run(design, training.n_features)
     runs = _unbroken_runs(series, days, years, design)
     rows = _training_rows(lagged, design)

@@ -40,6 +40,7 @@ class ClimateDesign:
         threshold: The training R² that a target must pass. By default 0.9 for `pres` and `slp`, else 0.75.
         methods: Names, as a list or as "igr,lasso". By default the paper's and ridge. Persistence is always scored.
         k: IGR's largest subset.
+        screen: The number of features that ICP, EILLS and FAIR search, if they are asked for. By default all.
         repeats: The number of draws of training rows.
         rows: The rows drawn from each training year, or None for all, which leaves nothing to repeat.
         center: As for `IGR`. With "environment" the validation and test years are centred on their own means too.
@@ -58,6 +59,7 @@ class ClimateDesign:
     threshold: float | None = None
     methods: str | Sequence[str] | None = None
     k: int = 2
+    screen: int | None = None
     repeats: int = 100
     rows: int | None = 300
     center: str = "environment"
@@ -77,6 +79,8 @@ class ClimateDesign:
             check_count(name, getattr(self, name))
         if self.components != "auto":
             check_count('components, unless "auto",', self.components)
+        if self.screen is not None:
+            check_count("screen", self.screen)
         if self.rows is None:
             object.__setattr__(self, "repeats", 1)
         else:

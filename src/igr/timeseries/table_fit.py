@@ -1,9 +1,11 @@
 """From tables of raw time series to the moments that `igr fit` needs."""
 
+import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -110,6 +112,9 @@ def _read_training(files: Files, timing: TimeOptions, options: ReadOptions, colu
         if not (any(timing.lags) and str(error).startswith(_NO_FEATURE)):
             raise
         left_out = str(error).removeprefix(_NO_FEATURE)
+    paths = [files] if isinstance(files, str | os.PathLike) else files
+    if any(str(path) == "-" or Path(path).is_fifo() for path in paths):
+        raise InputError("A table with only its target is read twice, which a pipe does not allow. Save it as a file.")
     # The reader wants a feature, but with lags the targets' own past is one.
     targets = tuple(name.strip() for names in as_names(columns["target"]) for name in names.split(","))
     recipe = Recipe(columns=(), targets=targets, missing=tuple(options.missing), not_missing=tuple(options.not_missing))

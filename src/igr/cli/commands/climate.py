@@ -41,6 +41,7 @@ class DesignFlags:
         str | None, flag("--methods", "A,B", "Such as igr,lasso,drig. [default: the paper's table, and ridge]")
     ] = None
     k: Annotated[int | None, flag("--k", "K", "IGR's largest subset. [default: 2]")] = None
+    screen: Annotated[int | None, flag("--screen", "N", "Let icp, eills and fair search only N features.")] = None
     repeats: Annotated[int | None, flag("--repeats", "N", "Draws of the training days. [default: 100]")] = None
     rows: Annotated[str | None, flag("--rows", "N", "Days drawn from each training year, or all. [default: 300]")] = (
         None
