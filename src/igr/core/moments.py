@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from igr.core.arrays import Floats, as_numbers, check_finite, column_names, defa
 from igr.core.errors import InputError, listed
 from igr.core.files import PathLike
 from igr.core.limits import check_size
+from igr.core.partitions import is_partitioned, partitioned_moments
 from igr.core.problem import Always, EnvWeights, Problem, standardize_moments
 
 
@@ -67,7 +69,13 @@ class Moments:
         target_names: Sequence[str] | None = None,
         n_jobs: int | None = None,
     ) -> Self:
-        """Summarise rows. X is (n, d), y is (n,) or (n, targets), and `env` has one hashable label per row."""
+        """Summarise rows. X is (n, d), y is (n,) or (n, targets), and `env` has one hashable label per row.
+
+        If X is a Dask data frame, y and `env` are columns of the same frame, and Dask reduces each partition.
+        """
+        if is_partitioned(X):
+            each = partial(cls.from_data, feature_names=feature_names, target_names=target_names, n_jobs=1)
+            return partitioned_moments(each, X, y, env)
         features, targets = as_numbers(X, "X"), as_numbers(y, "y")
         if features.ndim != 2 or 0 in features.shape:
             raise InputError(f"X must be a table with at least one row and column, but its shape is {features.shape}.")

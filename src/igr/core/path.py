@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +14,7 @@ from igr.core.errors import InputError, check_count, check_non_negative
 from igr.core.moments import Moments
 from igr.core.problem import Always, Problem, as_problem, feature_mask
 from igr.core.threads import thread_count, thread_map
+from igr.core.workers import active_workers
 
 # A feature counts as spanned when √SINGULAR of its spread is left, so a violation of that order can remain.
 _ACCEPTED = 10 * SINGULAR**0.5
@@ -82,18 +84,37 @@ def solve_grid(
     order = [(g, a) for turn, a in enumerate(np.argsort(-alpha)) for g in (falling[::-1] if turn % 2 else falling)]
     at_gamma, at_alpha = np.array(order).T
     path = np.empty((len(gamma), len(alpha), problem.n_targets, problem.n_features))
+    solve = partial(_solve_target, problem.pooled, gamma[at_gamma, None], alpha[at_alpha, None], free, ridges, max_iter)
+    targets = list(zip(problem.products, rows, strict=True))
 
-    def solve_target(target: int) -> None:
-        excluded = np.isinf(rows[target])
-        penalties = gamma[at_gamma, None] * np.where(excluded, 0.0, rows[target]) + alpha[at_alpha, None]
-        penalties[:, excluded] = np.inf
-        penalties[:, free] = 0.0
-        solved = solve_sequence(problem.pooled, problem.products[target], penalties, ridges, max_iter)
-        path[at_gamma, at_alpha, target] = solved
+    def solve_here(target: int) -> None:
+        path[at_gamma, at_alpha, target] = solve(targets[target])
 
-    threads = thread_count(n_jobs, worthwhile=len(order) * problem.n_features**2 > _WORTH_THREADS)
-    thread_map(solve_target, range(problem.n_targets), min(threads, problem.n_targets))
+    worthwhile = len(order) * problem.n_features**2 > _WORTH_THREADS
+    threads = thread_count(n_jobs, worthwhile=worthwhile)
+    if (workers := active_workers.get()) and worthwhile and len(targets) > 1:
+        for target, solved in workers.as_completed(solve, targets):
+            path[at_gamma, at_alpha, target] = solved
+    else:
+        thread_map(solve_here, range(len(targets)), min(threads, len(targets)))
     return path
+
+
+def _solve_target(
+    gram: Floats,
+    gammas: Floats,
+    alphas: Floats,
+    free: NDArray[np.bool_],
+    ridges: Floats,
+    max_iter: int | None,
+    target: tuple[Floats, Floats],
+) -> Floats:
+    products, weights = target
+    excluded = np.isinf(weights)
+    penalties = gammas * np.where(excluded, 0.0, weights) + alphas
+    penalties[:, excluded] = np.inf
+    penalties[:, free] = 0.0
+    return solve_sequence(gram, products, penalties, ridges, max_iter)
 
 
 def solve_sequence(

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from igr.core.arrays import Floats, as_numbers, check_finite, column_names, frame_to_array
 from igr.core.errors import InputError, listed, warn
 from igr.core.moments import Moments
+from igr.core.partitions import beside, is_partitioned
 from igr.estimators.diagnostics import FEWEST_ROWS
 
 
@@ -29,8 +30,10 @@ class MomentsRegressor(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         """Fit to X (an array or any data frame) and y (a vector, or a column for each target).
 
         `env` has one label per row, of any hashable type. Without it the rows are one environment, with a warning.
+        A Dask data frame is never collected: its partitions are reduced, and its subsets scanned, on Dask's workers.
         """
-        return self.fit_moments(self._summarise(X, y, env))
+        with beside(X):
+            return self.fit_moments(self._summarise(X, y, env))
 
     def partial_fit(self, X: Any, y: Any, env: Any = None) -> Self:
         """Add rows to those seen so far and refit, in memory that does not grow with the rows.
@@ -40,8 +43,12 @@ class MomentsRegressor(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         if hasattr(self, "coef_"):
             if not hasattr(self, "moments_"):
                 raise InputError("A model file holds no moments, so a loaded model cannot take more rows. Use fit.")
-            self._check_columns(X, self._matrix(X))
-        batch = self._summarise(X, y, env)
+            if not is_partitioned(X):  # Its columns are checked when the moments are added.
+                self._check_columns(X, self._matrix(X))
+        with beside(X):
+            return self._add_batch(self._summarise(X, y, env))
+
+    def _add_batch(self, batch: Moments) -> Self:
         moments = self.moments_ + batch if hasattr(self, "moments_") else batch
         ready = np.flatnonzero(moments.counts >= FEWEST_ROWS)
         if 0 < len(ready) < len(moments.environments):
@@ -73,6 +80,8 @@ class MomentsRegressor(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         """Validate the rows as scikit-learn does, leaving the estimator untouched until a fit succeeds."""
         if y is None:
             raise InputError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
+        if is_partitioned(X):
+            return Moments.from_data(X, y, env)
         return Moments.from_data(
             self._matrix(X), y, env, feature_names=column_names(X), n_jobs=getattr(self, "n_jobs", None)
         )

@@ -1,8 +1,9 @@
 """The exact scan: sizes 1 to k in turn, each having to beat the smaller ones."""
 
-from collections.abc import Callable
-from contextvars import ContextVar
+from collections import deque
+from functools import partial
 from math import comb
+from time import monotonic
 
 import numpy as np
 
@@ -11,14 +12,14 @@ from igr.core.arrays import Floats, Indices
 from igr.core.elimination import SINGULAR
 from igr.core.scan.best import Best
 from igr.core.scan.blocks import Stage, run_blocks
+from igr.core.scan.checkpoint import active_checkpoint
 from igr.core.scan.panels import ScanInput, pack
+from igr.core.scan.spread import Steps, steps_on_workers
 from igr.core.threads import thread_count
+from igr.core.workers import active_workers
 
 _WORTH_THREADS = 2**23
-
-StageRunner = Callable[[Stage, range, Best, int, progress.Advance], Best]
-# A cluster or a checkpoint replaces this to decide where and when the blocks run.
-stage_runner: ContextVar[StageRunner] = ContextVar("stage_runner", default=run_blocks)
+_ROUND_SECONDS = 2.0
 
 
 def subset_count(features: int, k: int) -> int:
@@ -37,6 +38,8 @@ def scan_exactly(scan: ScanInput, k: int, n_jobs: int | None) -> tuple[Floats, I
         return values, witnesses
 
     panels, noise = pack(scan), scan.noise[:, None]
+    checkpoint = active_checkpoint.get()
+    record = checkpoint.record_of(scan) if checkpoint else None
     with progress.task(f"Scanning {subset_count(n, k):,} subsets", subset_count(n, k) - n) as advance:
         for size in range(2, k + 1):
             if np.all(values <= noise):
@@ -45,8 +48,28 @@ def scan_exactly(scan: ScanInput, k: int, n_jobs: int | None) -> tuple[Floats, I
             threads = thread_count(n_jobs, worthwhile=stage.subsets * targets * len(panels) > _WORTH_THREADS)
             # A larger subset must win by more than rounding, so that a witness has no idle member.
             bars = Best.to_beat(np.where(values > noise, values - noise, -np.inf), size)
-            best = stage_runner.get()(stage, range(stage.blocks), bars, threads, advance)
+            steps = partial(_steps, stage, threads, advance)
+            if checkpoint and record:
+                best = checkpoint.run(record, stage, bars, steps, advance)
+            else:
+                ((_, best),) = deque(steps(range(stage.blocks), bars), maxlen=1)
             improved = best.subsets[:, :, 0] >= 0
             values[improved] = best.values[:, :n][improved]
             witnesses[improved, :size] = best.subsets[improved]
     return values, witnesses
+
+
+def _steps(stage: Stage, threads: int, advance: progress.Advance, blocks: range, best: Best) -> Steps:
+    """Run blocks on the cluster if there is one and something to share out, else on threads."""
+    if (workers := active_workers.get()) and stage.blocks > 1:
+        yield from steps_on_workers(workers, stage, blocks, best, advance)
+        return
+    # Threads stop for a checkpoint between rounds, which double in length until they are long enough.
+    checkpoint = active_checkpoint.get()
+    length = threads if checkpoint else len(blocks)
+    while blocks:
+        now, blocks, start = blocks[:length], blocks[length:], monotonic()
+        best = run_blocks(stage, now, best, threads, advance)
+        if checkpoint and 2 * (monotonic() - start) < min(checkpoint.every, _ROUND_SECONDS):
+            length *= 2
+        yield now.stop, best
