@@ -65,6 +65,18 @@ def random_moments(seed, d=6):
     return Moments.from_covariances(sigmas.astype(object) * Fraction(1, 3), us)
 
 
+def planted_moments(seed, d=9):
+    """A diagonal environment, and a sparse one in which up to two sets are made invariant. Signs are mixed."""
+    generator = np.random.default_rng(seed)
+    beta = generator.choice([-2, -1, 1, 1, 1, 3], d)
+    upper = np.triu(generator.choice([-1, 1, 1, 2, 4], (d, d)) * (generator.random((d, d)) < generator.random()), 1)
+    second = upper + upper.T + 4 * d * np.eye(d, dtype=int)
+    options = [(second - np.diag(second.diagonal())) @ (beta * (generator.random(d) < 0.6)) for _ in range(2)]
+    u = second.diagonal() * beta + np.where(generator.random(d) < 0.85, *options)
+    order = generator.permutation(2)
+    return Moments.from_covariances(np.array([np.eye(d, dtype=int), second])[order], np.array([beta, u])[order])
+
+
 def sat_solutions(formula):
     """The solutions that python-sat finds, on the variables that occur."""
     found, used = [], set(formula.variables)

@@ -3,7 +3,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from theory.brute_force import maximum_sets, random_models, random_moments, shared_fits, subsets
+from theory.brute_force import maximum_sets, planted_moments, random_models, random_moments, shared_fits, subsets
 
 from igr import InputError, Moments, prediction_variation
 from igr.theory import (
@@ -64,6 +64,16 @@ def test_both_methods_agree_with_the_definitions(seed):
         assert invariant_sets(moments, method=method) == predictive
         assert maximum_invariant_sets(moments, method=method) == maximum
     assert has_invariant_set(moments, method="milp") == bool(predictive)
+
+
+def test_the_deductions_lose_no_set():
+    counts = set()
+    for seed in range(25):
+        moments = planted_moments(seed, d=6)
+        sets = invariant_sets(moments, method="enumerate")
+        assert invariant_sets(moments, method="milp") == sets
+        counts.add(len(sets))
+    assert min(counts) == 0 and max(counts) > 5
 
 
 @pytest.mark.parametrize("seed", range(20))

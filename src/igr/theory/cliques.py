@@ -10,7 +10,7 @@ from igr.theory.program import Deadline
 
 _PARTITION_ROUNDS = 500
 # A round costs about the square of the number of features, and large graphs get fewer rounds.
-_PARTITION_BUDGET = 200_000_000
+_PARTITION_BUDGET = 50_000_000
 
 
 def clique_rows(conflicts: sparse.csr_array, possible: Mask, deadline: Deadline) -> sparse.csr_array:

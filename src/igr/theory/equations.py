@@ -42,8 +42,8 @@ def check_population(moments: object) -> None:
     """Refuse anything but the population moments of one target."""
     if not isinstance(moments, Moments):
         raise InputError(
-            f"This needs population moments, not a {type(moments).__name__}. Build them with "
-            "Moments.from_covariances(sigmas, us) or population_moments(models)."
+            f"This needs population moments, but was given {type(moments).__name__}. Build them with "
+            "Moments.from_covariances(sigmas, us), population_moments(models) or instance.moments()."
         )
     if not moments.population:
         raise InputError(

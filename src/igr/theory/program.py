@@ -98,7 +98,7 @@ class Program:
         """Sets that satisfy the rows, until none is left. The caller excludes each before asking for the next.
 
         Each set found splits what remains on one of its features. Choosing that feature removes all it conflicts
-        with, so the next sets come from ever smaller problems.
+        with, and most earlier exclusions fall away, so the next sets come from ever smaller problems.
         """
         branches = [(np.zeros(self._d), self._possible)]
         while branches:
@@ -106,7 +106,7 @@ class Program:
             if (chosen := self._solve(lower, upper)) is None:
                 continue
             yield tuple(np.flatnonzero(chosen).tolist())
-            gains = self._conflicts * (chosen & (lower == 0))
+            gains = (1 + self._conflicts * chosen) * (lower < upper)
             if gains.any():
                 split = np.arange(self._d) == gains.argmax()
                 branches += [(lower, upper * ~split), (lower + split, upper)]

@@ -12,6 +12,7 @@ from igr.core.errors import InputError, check_count, check_non_negative
 
 UNKNOWN = 3
 
+_SLOW_FEATURES = 300
 _KINDS = {"distribution": "distribution-invariant", "covariance": "covariance-invariant"}
 
 
@@ -108,6 +109,8 @@ def solve(
         "distribution": theory.distribution_invariant_sets,
         "covariance": theory.covariance_invariant_sets,
     }
+    if problem.n_features > _SLOW_FEATURES:
+        terminal.note(f"Searching {problem.n_features:,} features, for at most {time_limit:g} s.")
     stopped = None
     try:
         search = searches.get(problem.variant, theory.invariant_sets)
