@@ -40,6 +40,18 @@ class GuidedRegressor(MomentsRegressor):
         check_is_fitted(self, "coef_")
         save(self, path)
 
+    def _repr_html_inner(self) -> str:
+        """What scikit-learn's `_repr_html_` returns: the summary of a fitted model, over the usual diagram."""
+        diagram = super()._repr_html_inner()
+        if not hasattr(self, "coef_"):
+            return diagram
+        return f'<div style="max-height: 36em; overflow: auto">{self.summary()._repr_html_()}</div>{diagram}'
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        # Notebooks prefer this method, and scikit-learn's own does not go through the one above.
+        html = {"text/html": self._repr_html_()} if hasattr(self, "_repr_html_") else {}
+        return {"text/plain": repr(self), **html}
+
     def _checked_problem(self, moments: Moments) -> Problem:
         if not isinstance(moments, Moments):
             raise InputError(f"Expected Moments, not {type(moments).__name__}. Build them with Moments.from_data.")

@@ -1,6 +1,7 @@
 """A simulated harvest with known causes: four farms to learn from, and others where the side effects differ."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from igr.core.moments import Moments
 from igr.estimators.cv import IGRCV
 from igr.estimators.igr import IGR
 from igr.theory.scm import LinearSCM, sample_environments
+
+if TYPE_CHECKING:
+    import polars as pl
 
 _FARM = LinearSCM(
     {
@@ -23,8 +27,8 @@ _FARM = LinearSCM(
     target="harvest",
 )
 # How strongly the harvest moves `trucks` and `price` on each farm.
-_TRAINING = {"north": (1.5, -0.6), "south": (0.6, -1.4), "east": (1.2, -1.2), "west": (0.7, -0.5)}
-_SHIFTED = {"rail freight": (-0.5, -1.0), "price support": (1.0, 0.5), "both": (-0.5, 0.5)}
+_TRAINING = {"north": (1.5, -0.1), "south": (0.1, -1.4), "east": (1.0, -0.8), "west": (0.3, -0.2)}
+_SHIFTED = {"rail freight": (-0.8, -0.6), "price support": (0.7, 0.8), "both": (-0.8, 0.8)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,15 +46,42 @@ class Demo:
     roles: dict[str, str]
     errors: dict[str, tuple[float, float, float]]
 
+    @property
+    def coefficient_table(self) -> list[list[str]]:
+        """The headers, then a row for each feature."""
+        columns, weights = (self.causal_coef, self.least_squares.coef_, self.model.coef_), self.model.weights_
+        rows = [
+            [name, role, *(f"{coef[j]:.2f}" if coef[j] else "-" for coef in columns), f"{weights[j]:.3f}"]
+            for j, (name, role) in enumerate(self.roles.items())
+        ]
+        return [["feature", "role", "true coefficient", "least squares", "IGR", "instability"], *rows]
+
+    @property
+    def verdict(self) -> str:
+        plain, guided, _ = (max(column) for column in zip(*self.errors.values(), strict=True))
+        return f"Worst error: {guided:.2f} for IGR, {plain:.2f} for least squares."
+
 
 def _farms(effects: dict[str, tuple[float, float]]) -> list[LinearSCM]:
     return [_FARM.intervene(edges={"trucks": {"harvest": a}, "price": {"harvest": b}}) for a, b in effects.values()]
 
 
-def demo_rows(rows: int = 1000, seed: int = 0) -> tuple[tuple[str, ...], Floats, Floats, list[str]]:
-    """Feature names, X, y and each row's farm."""
-    X, y, env = sample_environments(_farms(_TRAINING), check_count("rows", rows, 10), check_count("seed", seed, 0))
-    return _FARM.feature_names, X, y, np.array(list(_TRAINING))[env].tolist()
+def demo_rows(
+    rows: int = 1000, seed: int = 0, *, shifted: bool = False
+) -> tuple[tuple[str, ...], Floats, Floats, list[str]]:
+    """Feature names, X, y and each row's farm: of the training farms, or of the `shifted` ones."""
+    effects, generator = _SHIFTED if shifted else _TRAINING, np.random.default_rng(check_count("seed", seed, 0))
+    generator = generator.spawn(1)[0] if shifted else generator  # The new farms must not share the others' weather.
+    X, y, env = sample_environments(_farms(effects), check_count("rows", rows, 10), generator)
+    return _FARM.feature_names, X, y, np.array(list(effects))[env].tolist()
+
+
+def demo_table(rows: int = 1000, seed: int = 0, *, shifted: bool = False) -> "pl.DataFrame":
+    """The rows of `demo_rows` as a table, with the columns farm, the features and harvest."""
+    import polars as pl
+
+    names, X, y, farms = demo_rows(rows, seed, shifted=shifted)
+    return pl.DataFrame({"farm": farms, **dict(zip(names, X.T, strict=True)), _FARM.target: y})
 
 
 def run_demo(rows: int = 1000, seed: int = 0) -> Demo:

@@ -1,10 +1,14 @@
 """`igr demo`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from igr.cli import terminal
+from igr.cli.options import check_output, flag
+from igr.cli.report_flag import Report, check_report, command_line, save_report
+from igr.core.errors import InputError
 
 
 def register(app: typer.Typer) -> None:
@@ -12,35 +16,50 @@ def register(app: typer.Typer) -> None:
 
 
 def demo(
-    rows: Annotated[int, typer.Option(help="Rows simulated for each farm.")] = 1000,
-    seed: Annotated[int, typer.Option(help="The seed of the simulation.")] = 0,
+    rows: Annotated[int, typer.Option(metavar="N", help="Rows simulated for each farm.")] = 1000,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed of the simulation.")] = 0,
+    report: Report = None,
+    csv: Annotated[Path | None, flag("--csv", "F.csv", "Write the training farms' rows, to try igr fit on.")] = None,
+    new_csv: Annotated[
+        Path | None, flag("--new-csv", "F.csv", "Write rows from the new farms, to try igr predict on.")
+    ] = None,
 ) -> None:
     """See the method work on simulated data with known causes.
 
     \b
     Example:
-      igr demo
+      igr demo --report demo.html
+      igr demo --csv farms.csv --new-csv new-farms.csv
     """
-    from igr.studies.demo import run_demo
+    from igr.studies.demo import demo_table, run_demo
+
+    check_report(report)
+    tables = [(path, shifted) for path, shifted in ((csv, False), (new_csv, True)) if path]
+    for path, _ in tables:
+        check_output(path, [])
+        if path.suffix.lower() != ".csv":
+            raise InputError(f"Cannot write the rows as {path}. End the name with .csv.")
+    if csv and new_csv and csv.resolve() == new_csv.resolve():
+        raise InputError(f"{csv} is given for both --csv and --new-csv. Give each its own name.")
 
     result = run_demo(rows, seed)
-    model = result.model
-    terminal.say(f"Predicting a simulated harvest from {rows:,} rows on each of {len(model.environments_)} farms.")
+    farms = len(result.model.environments_)
+    terminal.say(f"Predicting a simulated harvest from {rows:,} rows on each of {farms} farms.")
     terminal.say("Its effects predict it well, but differently on each farm.\n")
-    columns = result.causal_coef, result.least_squares.coef_, model.coef_
-    terminal.show_table(
-        ["feature", "role", "true coefficient", "least squares", "IGR", "instability"],
-        [
-            [name, role, *(f"{coef[j]:.2f}" if coef[j] else "-" for coef in columns), f"{model.weights_[j]:.3f}"]
-            for j, (name, role) in enumerate(result.roles.items())
-        ],
-        left=(0, 1),
-    )
+    terminal.show_table(result.coefficient_table[0], result.coefficient_table[1:], left=(0, 1))
     terminal.say()
     terminal.show_table(
         ["mean squared error on", "least squares", "IGR", "true causes"],
         [[setting, *(f"{error:.2f}" for error in errors)] for setting, errors in result.errors.items()],
     )
-    plain, guided, _ = (max(column) for column in zip(*result.errors.values(), strict=True))
-    terminal.say(f"\nWorst error: {guided:.2f} for IGR, {plain:.2f} for least squares.")
-    terminal.say("On your own data: igr fit data.csv --target COLUMN --env COLUMN")
+    terminal.say(f"\n{result.verdict}")
+    terminal.say("On your own data: igr fit data.csv --target COLUMN --env COLUMN --report fit.html")
+    for path, shifted in tables:
+        from igr.io import write_table
+
+        write_table([demo_table(rows, seed, shifted=shifted)], path)
+        terminal.note(f"Wrote the {'new' if shifted else 'training'} farms' rows to {path}.")
+    if report:
+        from igr.studies.pages import demo_page
+
+        save_report(demo_page(result, command_line()), report)

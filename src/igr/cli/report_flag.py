@@ -1,0 +1,43 @@
+"""The `--report` flag, which several commands share."""
+
+import os
+import shlex
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from igr.cli import terminal
+from igr.cli.options import check_output, flag
+from igr.core.errors import InputError
+
+if TYPE_CHECKING:
+    from igr.report.page import Page
+
+Report = Annotated[Path | None, flag("--report", "F.html", "Write one page with the finding and its figures.")]
+
+
+def check_report(report: Path | None, inputs: Sequence[Path] = (), outputs: Sequence[Path | None] = ()) -> None:
+    """Refuse, before any work is done, a page that cannot be written or that would replace another of the files."""
+    if report is None:
+        return
+    check_output(report, list(inputs))
+    # In `--report a.csv b.csv` the page's name was forgotten, and a.csv is data.
+    if report.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"Cannot write the report as {report}. End the name with .html.")
+    target = Path(os.path.realpath(report))
+    if not os.access(target.parent, os.W_OK | os.X_OK):
+        raise InputError(f"Cannot write {report}: the folder {target.parent} is not writable. Choose another.")
+    if any(output and Path(os.path.realpath(output)) == target for output in outputs):
+        raise InputError(f"{report} is given for the report and for another output. Give each its own name.")
+
+
+def command_line() -> str:
+    """The command as typed, or nothing if another program called `main` with arguments of its own."""
+    typed = sys.argv[1:]
+    return shlex.join(["igr", *typed]) if any(word.partition("=")[0] == "--report" for word in typed) else ""
+
+
+def save_report(page: "Page", report: Path) -> None:
+    page.write(report)
+    terminal.note(f"Wrote the report to {report}.")

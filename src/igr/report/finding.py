@@ -1,0 +1,109 @@
+"""What a fit found, in plain words."""
+
+import math
+
+import numpy as np
+
+from igr.estimators import findings
+from igr.estimators.selection.invariant import LEVEL, is_invariant
+from igr.report.page import Fact, counted
+from igr.report.style import number
+from igr.report.view import FitView, TargetView
+
+_MOST_NAMES = 12
+_NOTABLE_RATIO = 1.5
+_MIXED = "The targets that have an invariant set were refitted on it, without these. For the others: "
+
+
+def invariant(view: TargetView) -> bool | None:
+    """Whether the features kept pass the test that `IGRCV` applies. None if there is no test, or nothing to test."""
+    if view.test is None or math.isnan(view.test.p_value) or not view.kept.any():
+        return None
+    return is_invariant(view.test, view.fit.population)
+
+
+def headline(fit: FitView) -> str:
+    if fit.compared < 2:
+        return "With one environment nothing could be compared, so this model has no protection against shift."
+    if len(fit.targets) > 1:
+        verdicts, models = [invariant(view) for view in fit.targets], counted(len(fit.targets), "target")
+        if all(verdict is None for verdict in verdicts):
+            return f"Models of {models}, with no test of invariance."
+        share = "each" if all(verdicts) else verdicts.count(True) or "none"
+        return f"The features kept pass the test of invariance for {share} of the {models}."
+    view = fit.targets[0]
+    kept, aside = int(view.kept.sum()), int(view.set_aside.sum())
+    if not kept:
+        return "The model keeps no feature, so it predicts a constant."
+    opening = f"The model keeps {kept:,} of {counted(len(view.kept), 'feature')}"
+    opening += f" and sets {aside:,} aside as unstable." if aside else "."
+    closing = {
+        True: " What it keeps passes the test of invariance.",
+        False: " What it keeps fails the test of invariance.",
+        None: "",
+    }
+    return opening + closing[invariant(view)]
+
+
+def about_features(view: TargetView) -> list[Fact]:
+    kept, aside = ([view.features[j] for j in view.order if mask[j]] for mask in (view.kept, view.set_aside))
+    facts = [Fact("Kept", _more(kept) if kept else "Nothing.", kept[:_MOST_NAMES], "kept")]
+    unused = len(view.features) - len(kept) - len(aside)
+    if aside:
+        text = f"{_more(aside)} Predictive in the training data, but differently in different environments."
+    elif not view.fit.has_moments and unused:
+        text = f"Unknown. It leaves out {counted(unused, 'feature')}, but only the moments tell unstable from useless."
+    else:
+        text = "Nothing."
+    if unused and view.fit.has_moments:
+        text += f" {counted(unused, 'other feature')} went unused."
+    return [*facts, Fact("Set aside as unstable", text.strip(), aside[:_MOST_NAMES], "aside" if aside else "")]
+
+
+def _more(names: list[str]) -> str:
+    return f"And {len(names) - _MOST_NAMES:,} more, in the table." if len(names) > _MOST_NAMES else ""
+
+
+def about_choice(fit: FitView) -> Fact:
+    model, label = fit.model, "How γ was chosen"
+    penalties = f"γ = {number(model.gamma_)} and α = {number(model.alpha_)}"
+    if fit.tuned and fit.tuned.selected_by_ == "invariant":
+        search = "A search from the path along γ found the most predictive invariant set, which was then refitted"
+        return Fact(label, f"{search} without γ or α. The nearest point on the path has {penalties}.")
+    unprotected = model.gamma_ == 0 and not any(view.refitted for view in fit.targets)
+    if not fit.tuned:
+        reason = "They were given, not tuned." + " With γ = 0 there is no protection against shift." * unprotected
+    elif len(fit.targets) == 1:
+        reason = " ".join(fit.tuned._reasons)
+    else:  # The rule's own reason comes last, after those about single targets.
+        reason = _MIXED * (fit.tuned.selected_by_ == "mixed") + " ".join(fit.tuned._reasons[-1:])
+    return Fact(label, f"{penalties}. {reason}", tone="caution" if unprotected else "")
+
+
+def about_invariance(view: TargetView) -> Fact:
+    label, verdict, test = "Is it invariant?", invariant(view), view.test
+    if view.fit.compared < 2:
+        return Fact(label, "Unknown: that takes at least two environments.", tone="caution")
+    if not view.kept.any():
+        return Fact(label, "There is no feature to test.", tone="caution")
+    if test is None:
+        return Fact(label, "Unknown: the test needs the training moments, which a model file does not hold.")
+    evidence = findings.about_test(test, view.name)
+    if verdict is None:
+        return Fact(label, f"Unknown. {evidence}", tone="caution")
+    if not verdict:
+        return Fact(label, f"No. {evidence} Expect the error to change in a new environment.", tone="caution")
+    answer = "Nearly: the difference is too small to matter." if test.p_value < LEVEL else "Yes, as far as tested."
+    if test.variance_p_value < LEVEL and test.variance_ratio >= _NOTABLE_RATIO:
+        evidence += f" The error does differ, by a factor of up to {number(test.variance_ratio, 2)}."
+    return Fact(label, f"{answer} {evidence} Passing is no proof that the features are causes.", tone="good")
+
+
+def about_cost(view: TargetView) -> list[Fact]:
+    """What the penalties cost where nothing shifts, if that can be known."""
+    if not view.fit.has_moments or np.isnan(view.errors).any():
+        return []
+    shares = view.fit.problem.env_weights
+    own, plain = (number(float(errors @ shares)) for errors in (view.errors, view.fit.least_squares_errors[view.index]))
+    text = f"The mean squared error in training is {own}, against {plain} for least squares on all features."
+    return [Fact("What it costs", text)]

@@ -1,0 +1,212 @@
+"""The numbers behind a fit's figures, each worked out once and only if it is asked for."""
+
+import numbers
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtrit
+
+from igr.core.arrays import Floats, Indices
+from igr.core.errors import InputError, listed
+from igr.core.invariance import FEWEST_SPARE_ROWS, InvarianceTest, compare_fits, least_squares
+from igr.core.path import solve_grid
+from igr.core.problem import Problem
+from igr.estimators.cv import IGRCV
+from igr.estimators.grids import default_gammas
+from igr.estimators.guided import GuidedRegressor
+from igr.estimators.selection.score import SetScorer
+from igr.estimators.tradeoff import TradeOff, trade_off
+from igr.estimators.tuning import Path, knows_errors, with_target_variances
+
+_ROWS_PER_COEFFICIENT = 3
+
+
+class NothingToDrawError(InputError):
+    """This model cannot give the figure. A page shows the reason in its place."""
+
+
+@dataclass(frozen=True, eq=False)
+class Along:
+    """Rising `gammas`, with the coefficients (gammas, targets, d) in the data's units and what they cost."""
+
+    gammas: Floats
+    coef: Floats
+    tradeoff: TradeOff
+
+
+class FitView:
+    """What a model's targets share."""
+
+    def __init__(self, model: GuidedRegressor) -> None:
+        if not isinstance(model, GuidedRegressor):
+            raise InputError(f"A report needs a fitted IGR or IGRCV, not {type(model).__name__}.")
+        if not hasattr(model, "coef_"):
+            raise InputError(f"This {type(model).__name__} is not fitted yet. Call fit first.")
+        self.model = model
+        self.tuned = model if isinstance(model, IGRCV) else None
+        self.has_moments, self.population = hasattr(model, "moments_"), model.env_rows_ is None
+        self.targets = [TargetView(self, index) for index in range(len(model.target_names_))]
+
+    @cached_property
+    def problem(self) -> Problem:
+        if not self.has_moments:
+            raise NothingToDrawError(
+                "A model file does not hold the training moments, which are needed here. Fit the model again."
+            )
+        moments, fitted = self.model.moments_, self.model.environments_
+        if len(fitted) < len(moments.environments):  # partial_fit also keeps those that wait for more rows.
+            moments = moments.take([moments.environments.index(label) for label in fitted])
+        return self.model._problem(moments)
+
+    @cached_property
+    def compared(self) -> int:
+        """The number of environments that have a say."""
+        return int(np.count_nonzero(self.problem.env_weights)) if self.has_moments else len(self.model.environments_)
+
+    @cached_property
+    def along(self) -> Along:
+        model, tuned = self.model, self.tuned
+        if tuned and (not self.has_moments or (len(np.unique(tuned.gammas_)) > 2 and tuned.gammas_.min() == 0)):
+            gammas, order = np.unique(tuned.gammas_, return_index=True)
+            cost = tuned.tradeoff_
+            cost = TradeOff(cost.pooled[order], cost.worst_environment[order], cost.exposure[order], cost.radius)
+            return Along(gammas, tuned.coef_path_[order].reshape(len(order), len(self.targets), -1), cost)
+        problem, weights, alphas = self.problem, np.atleast_2d(model.weights_), np.array([model.alpha_])
+        gammas = np.union1d(default_gammas(problem, weights, alphas, model.ridge), [model.gamma_])
+        betas = solve_grid(problem, weights, gammas, alphas, ridge=model.ridge, n_jobs=model.n_jobs)
+        path = Path(problem, weights, gammas, alphas, betas, model.ridge, model.n_jobs)
+        cost = trade_off(path, betas[:, 0], max(model.gamma_, 1.0), knows_errors(problem.moments))
+        return Along(gammas, problem.in_original_units(betas[:, 0])[0], cost)
+
+    @cached_property
+    def least_squares_errors(self) -> Floats:
+        """Shape (targets, E), for the fit on all features with the model's centring and environment weights."""
+        beta = least_squares(self.problem.gram, self.problem.products)[0]
+        return self.problem.moments.errors(*self.problem.in_original_units(beta))
+
+
+class TargetView:
+    """One target of a fit."""
+
+    def __init__(self, fit: FitView, index: int) -> None:
+        model = fit.model
+        self.fit, self.index, self.name, self.features = fit, index, model.target_names_[index], model.feature_names_
+        self.coef, self.weights = np.atleast_2d(model.coef_)[index], np.atleast_2d(model.weights_)[index]
+        self.errors: Floats = np.atleast_2d(model.env_errors_)[index]
+        self.witnesses = model.witnesses_ if model.coef_.ndim == 1 else model.witnesses_[index]
+        self.kept: NDArray[np.bool_] = self.coef != 0
+        self.refitted = bool(fit.tuned and fit.tuned._refitted[index])
+        self.standardised = fit.has_moments and not fit.population
+
+    def check_weights(self) -> None:
+        if self.fit.compared < 2:
+            raise NothingToDrawError("With one environment every weight is 0, and γ has nothing to act on.")
+        if not self.weights.any():
+            raise NothingToDrawError("No feature varies among the environments, so γ has nothing to act on.")
+
+    def check_errors(self) -> None:
+        if np.isnan(self.errors).any():
+            raise NothingToDrawError("Errors need the target's variance. Give from_covariances its target_variances.")
+
+    def companions(self, feature: int) -> list[str]:
+        """The other members of a feature's witness."""
+        return [self.features[j] for j in self.witnesses[feature] if j != feature]
+
+    @cached_property
+    def units(self) -> Floats:
+        """Factors that make coefficients comparable, where the spreads are known."""
+        if not self.standardised:
+            return np.ones(len(self.coef))
+        problem = self.fit.problem
+        spread = problem.scale * np.sqrt(problem.pooled.diagonal())
+        return spread[: len(self.coef)] / (spread[len(self.coef) + self.index] or 1.0)
+
+    @cached_property
+    def strength(self) -> Floats:
+        """Each feature's absolute correlation with the target, times the target's spread if that is unknown."""
+        problem = self.fit.problem
+        spread = np.sqrt(np.nan_to_num(problem.pooled.diagonal(), nan=1.0))
+        spread[spread == 0] = 1.0
+        return np.abs(problem.products[self.index]) / spread[: len(self.coef)] / spread[len(self.coef) + self.index]
+
+    @cached_property
+    def set_aside(self) -> NDArray[np.bool_]:
+        """Features that predict the target given all the others, and that instability kept out of the model."""
+        fit, aside = self.fit, np.zeros_like(self.kept)
+        if not fit.has_moments or fit.compared < 2 or not (self.refitted or fit.model.gamma_ > 0) or self.kept.all():
+            return aside
+        problem = fit.problem
+        if not knows_errors(problem.moments):
+            problem = fit.model._problem(with_target_variances(problem.moments))
+        aside[SetScorer(problem, self.index, equal_variance=False).blanket.members] = True
+        if not self.refitted:
+            aside &= (fit.along.coef[0, self.index] != 0) & (self.weights > 0)
+        return aside & ~self.kept
+
+    @cached_property
+    def order(self) -> Indices:
+        """Kept features by the size of their coefficient, then those set aside and the rest by strength."""
+        strength = self.strength if self.fit.has_moments else self.weights
+        return np.lexsort((-strength, ~self.set_aside, -np.abs(self.coef * self.units)))
+
+    def leading(self, most: int) -> Indices:
+        """Up to `most` features, with room for both the kept and those set aside."""
+        kept, aside = self.order[self.kept[self.order]], self.order[self.set_aside[self.order]]
+        kept = kept[: most - min(len(aside), most // 2)]
+        chosen = np.append(kept, aside[: most - len(kept)])
+        return chosen if len(chosen) else self.order[:most]
+
+    @cached_property
+    def test(self) -> InvarianceTest | None:
+        """Of the features kept. None with one environment, and for an `IGR` that has no moments."""
+        if self.fit.tuned:
+            return self.fit.tuned._tests()[self.index]
+        if not self.fit.has_moments or self.fit.compared < 2:
+            return None
+        return compare_fits(self.fit.problem, np.flatnonzero(self.kept | self.fit.problem.always), self.index)
+
+    @cached_property
+    def controls(self) -> Indices:
+        """The kept features, or the largest of them that a typical environment has the rows to fit."""
+        kept = self.order[self.kept[self.order]]
+        rows = np.inf if self.fit.population else np.median(self.fit.problem.moments.counts)
+        return kept[: int(min(len(kept), rows / _ROWS_PER_COEFFICIENT))]
+
+    def own_fits(self, features: Indices) -> tuple[Floats, Floats]:
+        """Coefficients (features, E) in the data's units, and half the widths of their 95% intervals.
+
+        Each is from least squares in one environment on that feature and the `controls`. It is NaN where the
+        environment cannot determine it.
+        """
+        problem, d = self.fit.problem, len(self.coef)
+        coef, half = np.empty((2, len(features), len(problem.within)))
+        for row, feature in enumerate(features):
+            others, pair = self.controls[self.controls != feature], np.array([feature, d + self.index])
+            own, links = problem.within[:, pair[:, None], pair], problem.within[:, pair[:, None], others]
+            loadings, ranks = least_squares(problem.within[:, others[:, None], others][:, None], links)
+            left = own - loadings @ links.mT  # The feature and the target, with the controls regressed out.
+            variance = np.where(left[:, 0, 0] > 1e-9 * own[:, 0, 0], left[:, 0, 0], np.nan)
+            coef[row], half[row] = left[:, 0, 1] / variance, 0.0
+            if not self.fit.population:
+                spare = problem.moments.counts - ranks[:, 0] - 1 - (problem.center != "none")
+                spare = np.where(spare >= FEWEST_SPARE_ROWS, spare, np.nan)
+                noise = np.maximum(left[:, 1, 1] - coef[row] * left[:, 0, 1], 0.0) / spare
+                half[row] = stdtrit(spare, 0.975) * np.sqrt(noise / variance)
+        factors = problem.scale[d + self.index] / problem.scale[features, None]
+        return np.where(np.isnan(half), np.nan, coef) * factors, half * factors
+
+
+def view_of(model: GuidedRegressor | TargetView, target: str | int | None) -> TargetView:
+    """The view of a target, by name or position. A page passes its own view, so that its figures share the work."""
+    if isinstance(model, TargetView):
+        return model
+    views, names = FitView(model).targets, model.target_names_
+    if target is None and len(views) == 1:
+        return views[0]
+    if isinstance(target, str) and target in names:
+        return views[names.index(target)]
+    if isinstance(target, numbers.Integral) and 0 <= int(target) < len(views):
+        return views[int(target)]
+    raise InputError(f"target must be the name or position of one of {listed(names)}, not {target!r}.")
