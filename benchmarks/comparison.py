@@ -16,18 +16,26 @@ import numpy as np
 from real_tables import DATA, light_tunnel
 from timing import print_table
 
-from igr import IGRCV, Moments
+from igr import Moments
 from igr.baselines import MethodError
 from igr.core.arrays import Floats
-from igr.studies import compare, load_stocks, run_stock_study, stock
+from igr.studies import load_stocks, run_stock_study, stock
 from igr.studies.comparing import COMPARED, fit_on_split, label
 from igr.studies.comparison import OWN_RULE
-from igr.studies.methods import Options, method_names
+from igr.studies.methods import Fit, Options, method_names
 from igr.studies.repeats import run_repeats
 from igr.studies.splits import Split, row_blocks
 
 SCREEN = 12
-EVERY_METHOD = (*COMPARED, "granger", "pcmci")
+# Cross-validation takes these methods to nearly least squares, so they also get a row with a strong, fixed penalty.
+FIXED: dict[str, tuple[str, dict[str, float]]] = {
+    "anchor_fixed": ("anchor", {"gamma": 1000, "alpha": 0}),
+    "eills_fixed": ("eills", {"gamma": 20}),
+    "fair_fixed": ("fair", {"gamma": 20}),
+}
+UNTUNED = (OWN_RULE, *FIXED)
+FOR_SERIES = ("granger", "pcmci")
+EVERY_METHOD = (*COMPARED[1:], *FOR_SERIES, *UNTUNED)
 
 
 def yardstick() -> ModuleType:
@@ -35,23 +43,36 @@ def yardstick() -> ModuleType:
     return import_module("yardstick")
 
 
-def own_rule_on_stock(returns: Floats, target: int, seed: int) -> float:
-    """The default rule does without the validation window."""
+def row_label(name: str) -> str:
+    if name not in FIXED:
+        return label(name)
+    method, setting = FIXED[name]
+    return f"{label(method)}, γ = {setting['gamma']}"
+
+
+def fitted(name: str, split: Split, center: str = "pooled") -> Fit:
+    method, setting = FIXED.get(name, (name, {}))
     with warnings.catch_warnings(action="ignore"):
-        model = IGRCV(center="environment").fit_moments(stock.window_moments(returns, target, stock.TRAINING, seed))
-    return stock.worst_r2(model.coef_, stock.window_moments(returns, target, stock.TESTS))
+        return fit_on_split(method, split, Options(center, screen=SCREEN, grids={method: setting} if setting else {}))
+
+
+def untuned_on_stock(returns: Floats, target: int, names: list[str], seed: int) -> list[float]:
+    """These rows do without the validation window."""
+    training = stock.window_moments(returns, target, stock.TRAINING, seed)
+    split = Split(training, stock.window_moments(returns, target, stock.TESTS), None, ())
+    return [stock.worst_r2(fitted(name, split, "environment").coef, split.test) for name in names]
 
 
 def stock_columns(names: list[str], repeats: int) -> dict[str, dict[str, str]]:
-    stocks, tuned = load_stocks(DATA / "stock"), [name for name in names if name != OWN_RULE]
+    stocks, tuned = load_stocks(DATA / "stock"), [name for name in names if name not in UNTUNED]
     scores = run_stock_study(stocks, repeats=repeats, methods=tuned, screen=SCREEN) if tuned else {}
     columns = {}
     for ticker in stock.TICKERS:
         means = {name: score.mean for name, score in scores.get(ticker, {}).items()}
-        if OWN_RULE in names:
-            score = partial(own_rule_on_stock, stocks.returns, stocks.position(ticker))
-            means[OWN_RULE] = float(np.mean(run_repeats(score, range(repeats), ticker)))
-        columns[f"{ticker} ↑"] = cells(means, ".3f", higher_is_better=True)
+        if untuned := [name for name in names if name in UNTUNED]:
+            score = partial(untuned_on_stock, stocks.returns, stocks.position(ticker), untuned)
+            means |= zip(untuned, np.mean(run_repeats(score, range(repeats), ticker), axis=0), strict=True)
+        columns[ticker] = cells(means, ".3f", higher_is_better=True)
     return columns
 
 
@@ -64,8 +85,7 @@ def family_scores(names: list[str], item: tuple[str, int]) -> list[float]:
     split = Split(moments, moments, None, row_blocks(moments, rows))  # The score needs no test rows.
     for name in names:
         try:
-            with warnings.catch_warnings(action="ignore"):
-                fit = fit_on_split(name, split, Options(screen=SCREEN))
+            fit = fitted(name, split)
             scores.append(problem.score(fit.coef, fit.intercept[0]))
         except MethodError:
             scores.append(np.nan)
@@ -85,7 +105,7 @@ def family_columns(names: list[str], seeds: int) -> dict[str, dict[str, str]]:
 
 def cells(values: dict[str, float], form: str, *, higher_is_better: bool = False) -> dict[str, str]:
     """The best of a column is in bold."""
-    shown = {name: format(value, form) for name, value in values.items() if np.isfinite(value)}
+    shown = {name: format(value, "z" + form) for name, value in values.items() if np.isfinite(value)}
     best = (max if higher_is_better else min)(shown.values(), key=float, default=None)
     return dict.fromkeys(values, "failed") | {
         name: f"**{text}**" if text == best else text for name, text in shown.items()
@@ -100,13 +120,14 @@ def main() -> None:
     given = parser.parse_args()
     names = method_names(given.methods, EVERY_METHOD)
     columns = stock_columns(names, given.repeats)
-    if on_tables := [name for name in names if name in COMPARED]:
+    if on_tables := [name for name in names if name not in FOR_SERIES]:
         tunnel = light_tunnel()
-        results = compare(tunnel.train, test=tunnel.test, methods=on_tables).methods
-        columns["tunnel"] = cells({name: result.worst**0.5 for name, result in results.items()}, ".1f")
+        split = Split(tunnel.train, tunnel.test, None, ())
+        worst = {name: float(fitted(name, split).errors(tunnel.test).max() ** 0.5) for name in on_tables}
+        columns["tunnel"] = cells(worst, ".1f")
         columns |= family_columns(on_tables, given.seeds)
     print_table(
-        ["Method", *columns], [[label(name), *(each.get(name, "–") for each in columns.values())] for name in names]
+        ["Method", *columns], [[row_label(name), *(each.get(name, "–") for each in columns.values())] for name in names]
     )
 
 

@@ -16,7 +16,7 @@ def test_every_subset_has_the_residuals_of_its_leader_s_fit(monkeypatch, block_v
     matrices = unit_diagonal(rows.mT @ rows, 6)
     if leaders is not None:
         matrices = rows.mT @ rows / 30  # A follower must have its leader's units.
-    blocks = walk_subsets(matrices, 6, lambda *found: found, leaders=leaders, n_jobs=n_jobs)
+    blocks = walk_subsets(matrices, 6, lambda subsets, left: (subsets, left.copy()), leaders=leaders, n_jobs=n_jobs)
     subsets, residuals = (np.concatenate(parts, axis=-1) for parts in zip(*blocks, strict=True))
     assert_array_equal(subsets, np.arange(64))
     for m, leader in enumerate(leaders or range(3)):

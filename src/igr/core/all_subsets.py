@@ -7,6 +7,7 @@ side by side in memory, where the processor handles several at once.
 A subset is an integer whose bit j stands for feature j.
 """
 
+import threading
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -25,10 +26,11 @@ _BLOCKS_BETWEEN_REPORTS = 64
 
 
 @kernel(reorder=True)
-def _extend(state: Floats, leaders: Indices) -> Floats:
+def _extend(state: Floats, leaders: Indices, room: Floats) -> Floats:
     """From lower triangles (M, p, p, N) to (M, p − 1, p − 1, 2N): the last column left out, then regressed out."""
     matrices, last, n = len(state), state.shape[1] - 1, state.shape[3]
-    out, slopes = np.empty((matrices, last, last, 2 * n)), np.empty((last, n))
+    size = matrices * last * last * 2 * n
+    out, slopes = room[:size].reshape(matrices, last, last, 2 * n), room[size : size + last * n].reshape(last, n)
     for m in range(matrices):
         pivot_row, pivot = state[m, last], state[m, last, last]
         if m == 0 or leaders[m] != leaders[m - 1]:
@@ -62,7 +64,7 @@ def walk_subsets(
         matrices: Moment matrices (M, p, p) with the features first, each of variance 1 or 0 in every leader.
         features: How many columns are features. The other t columns are regressed on each subset.
         visit: Gets N subsets and their residuals' moments, shape (M, t, t, N), of which only the lower triangles are
-            set. It may run in several threads at once.
+            set. They are overwritten after the call, which may run in several threads at once.
         leaders: For each matrix, the one whose least-squares fit makes its residuals. By default its own.
         n_jobs: Threads. The blocks do not depend on it.
     """
@@ -72,13 +74,18 @@ def walk_subsets(
     # Columns are eliminated from the end: first the high features, which name the block, then 0, 1, ...
     order = [*range(features, columns), *reversed(range(inner)), *reversed(range(inner, features))]
     start = np.ascontiguousarray(matrices[:, order][:, :, order, None], dtype=np.float64)
+    # Each thread reuses its memory: fresh pages for every block would cost more than the arithmetic.
+    sizes = [(columns - features + inner - step) ** 2 << step for step in range(inner + 1)]
+    scratch, largest = threading.local(), (count + 1) * max(2 * columns**2, *sizes)
 
     def walk_block(block: int) -> Result:
+        if not hasattr(scratch, "rooms"):
+            scratch.rooms = np.empty((2, largest))
         state = start
         for bit in range(features - inner):
-            state = np.ascontiguousarray(_extend(state, followed)[..., [block >> bit & 1]])
-        for _ in range(inner):
-            state = _extend(state, followed)
+            state = _extend(state, followed, scratch.rooms[0])[..., block >> bit & 1, None].copy()
+        for step in range(inner):
+            state = _extend(state, followed, scratch.rooms[step % 2])
         return visit(np.arange(block << inner, (block + 1) << inner), state)
 
     blocks = range(1 << (features - inner))

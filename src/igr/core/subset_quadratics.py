@@ -1,7 +1,8 @@
 """The least value over subsets S of a quadratic whose own matrix depends on S, as that of EILLS does.
 
 On S the matrix is base + γ·Σⱼ termⱼ, summed over j in S. The last column is the target, so the value is what an
-elimination of S leaves in the corner.
+elimination of S leaves in the corner. One such matrix is too small to vectorise, so those of one size wait until they
+fill the lanes.
 """
 
 import numpy as np
@@ -9,37 +10,43 @@ import numpy as np
 from igr.core.arrays import Floats, Indices
 from igr.core.compiled import kernel
 from igr.core.elimination import SINGULAR
+from igr.core.lanes import WIDTH, less_product, load, root, splat, store, zero_unless_above
 
 
-_LANES = 32  # Subsets of one size are eliminated side by side, since each alone is too small to vectorise.
 _LOW_BITS = 6  # The sums of the terms of the first features are tabulated.
+
+
+@kernel(reorder=True, inline=True, allocates=False)
+def _gather(base: Floats, gamma: float, high: Floats, low: Floats, columns: np.ndarray, p: int, out: Floats) -> None:
+    """Pack one subset's lower triangle. Unsigned places spare each access the test for a negative index."""
+    filled = np.uintp(0)
+    for row in range(len(columns)):
+        start = columns[row] * np.uintp(p)
+        for column in range(row + 1):
+            place = start + columns[column]
+            out[filled] = base[place] + gamma * (high[place] + low[place])
+            filled += np.uintp(1)
 
 
 @kernel(reorder=True, allocates=False)
 def _settle(batch: Floats, size: int, owners: Indices, toll: float, inverse: Floats, best: Floats, at: Indices) -> None:
     """Eliminate a batch of packed lower triangles, and keep what improves. An owner is a subset and a place of γ."""
-    lanes, top = len(owners), 0
+    top = 0
     for row in range(size):
-        diagonal = batch[top + row]
-        for lane in range(lanes):
-            inverse[row, lane] = SINGULAR * diagonal[lane]
-        corner = 0
+        diagonal = left = load(batch, (top + row) * WIDTH)
+        above = 0
         for column in range(row):
-            entry = batch[top + column]
+            entry = load(batch, (top + column) * WIDTH)
             for k in range(column):
-                own, earlier = batch[top + k], batch[corner + k]
-                for lane in range(lanes):
-                    entry[lane] -= own[lane] * earlier[lane]
-            scaled = inverse[column]
-            for lane in range(lanes):
-                entry[lane] *= scaled[lane]
-                diagonal[lane] -= entry[lane] * entry[lane]
-            corner += column + 1
-        scaled = inverse[row]
-        for lane in range(lanes):
-            scaled[lane] = 1 / np.sqrt(diagonal[lane]) if diagonal[lane] > scaled[lane] else 0.0
+                entry = less_product(entry, load(batch, (top + k) * WIDTH), load(batch, (above + k) * WIDTH))
+            entry = entry * load(inverse, column * WIDTH)
+            store(batch, (top + column) * WIDTH, entry)
+            left = less_product(left, entry, entry)
+            above += column + 1
+        store(batch, (top + row) * WIDTH, left)
+        store(inverse, row * WIDTH, zero_unless_above(splat(1.0) / root(left), left, splat(SINGULAR) * diagonal))
         top += row + 1
-    for lane in range(lanes):
+    for lane in range(len(owners)):
         value, g = batch[top - 1, lane] + toll * size, owners[lane, 1]
         if value < best[g]:
             best[g], at[g] = value, owners[lane, 0]
@@ -75,9 +82,9 @@ def improve(
         for low in range(1 << j):
             for cell in range(p * p):
                 lows[low + (1 << j), cell] = lows[low, cell] + flat[j, cell]
-    batches, owners = np.empty((p + 1, p * (p + 1) // 2, _LANES)), np.empty((p + 1, _LANES, 2), dtype=np.intp)
-    waiting, columns, inverse = np.zeros(p + 1, dtype=np.intp), np.empty(p, dtype=np.uintp), np.empty((p, _LANES))
-    plain, width = base.reshape(p * p), np.uintp(p)
+    batches, owners = np.zeros((p + 1, p * (p + 1) // 2, WIDTH)), np.empty((p + 1, WIDTH, 2), dtype=np.intp)
+    waiting, columns, inverse = np.zeros(p + 1, dtype=np.intp), np.empty(p, dtype=np.uintp), np.empty((p, WIDTH))
+    plain = base.reshape(p * p)
 
     for index, subset in enumerate(subsets):
         for g, gamma in enumerate(gammas):
@@ -94,14 +101,10 @@ def improve(
             for j in range(p):
                 columns[size] = j
                 size += 1 if j >= features else subset >> j & 1
-            lane, low, top = waiting[size], subset & ((1 << bits) - 1), 0
-            for row in range(size):
-                for column in range(row + 1):
-                    place = columns[row] * width + columns[column]
-                    batches[size, top + column, lane] = plain[place] + gamma * (high[place] + lows[low, place])
-                top += row + 1
+            lane = waiting[size]
+            _gather(plain, gamma, high, lows[subset & ((1 << bits) - 1)], columns[:size], p, batches[size, :, lane])
             owners[size, lane, 0], owners[size, lane, 1] = subset, g
-            waiting[size] = (lane + 1) % _LANES
+            waiting[size] = (lane + 1) % WIDTH
             if waiting[size] == 0:
                 _settle(batches[size], size, owners[size], toll, inverse, best, at)
     for size in range(1, p + 1):
