@@ -97,7 +97,7 @@ def plot(timings: list[Timing], path: Path) -> None:
     axes.annotate("one minute", (1, 60), xycoords=("axes fraction", "data"), ha="right", va="bottom", color="grey")
     axes.set(yscale="log", xlabel="Features d (7 × clauses + 1)", ylabel="CPU seconds", xlim=(0, None))
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, loc="lower right")
+    axes.legend(frameon=False, loc="upper right")
     figure.savefig(path, dpi=130)
 
 

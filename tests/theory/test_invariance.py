@@ -1,5 +1,7 @@
 import math
 from fractions import Fraction
+from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,6 +19,7 @@ from igr.theory import (
     is_invariant,
     maximum_invariant_sets,
     population_moments,
+    program,
     random_formula,
     reduce_formula,
     restricted_invariance,
@@ -191,10 +194,11 @@ def test_the_solvers_own_time_out_is_unknown_too(monkeypatch):
         has_invariant_set(reduce_formula(random_formula(6, 30, 0)))
 
 
-def test_a_time_out_keeps_what_was_found():
-    moments = Moments.from_covariances([np.eye(18)] * 2, np.ones((2, 18)))
+def test_a_time_out_keeps_what_was_found(monkeypatch):
+    monkeypatch.setattr(program, "time", SimpleNamespace(monotonic=count().__next__))
+    moments = Moments.from_covariances([np.eye(8)] * 2, np.ones((2, 8)))
     with pytest.raises(UndecidedError) as stopped:
-        invariant_sets(moments, time_limit=0.5)
+        invariant_sets(moments, time_limit=6)
     assert stopped.value.found[:2] == [(0,), (1,)]
 
 

@@ -35,6 +35,7 @@ def _partition(neighbours: list[int], deadline: Deadline) -> list[list[int]]:
     shuffle = random.Random(0).shuffle
     order = [j for j, bits in enumerate(neighbours) if bits]
     groups: list[list[int]] = []
+    open_to: list[int]
     for turn in range(min(_PARTITION_ROUNDS, 2 * len(order), _PARTITION_BUDGET // (1 + len(order) ** 2))):
         deadline.check()
         groups, open_to = [], []

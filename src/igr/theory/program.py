@@ -15,7 +15,7 @@ from igr.core.errors import check_non_negative
 from igr.theory.arguments import Mask, Subset
 
 _GRACE_SECONDS = 0.5
-# With no objective to improve, these cost more than they save: half the time of a typical search.
+# With no objective to improve, these cost more than they save.
 _SWITCHED_OFF = (
     "output_flag",
     "mip_allow_cut_separation_at_nodes",
