@@ -1,5 +1,6 @@
 """Everything here runs on one real cluster of two worker processes, against the result of this process alone."""
 
+import io
 import os
 import signal
 import time
@@ -7,6 +8,7 @@ import warnings
 from collections import Counter
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,7 +21,9 @@ from igr import IGR, IGRCV, InputError, Moments, igr_path, prediction_variation
 from igr.cluster import checkpoint, connect
 from igr.core.scan.checkpoint import Checkpoint
 from igr.core.scan.checkpoint_file import read_records
-from igr.core.workers import active_workers
+from igr.core.workers import Workers, active_workers
+from igr.io import read_moments
+from igr.studies.climate_simulation import simulate_field, write_yearly_files
 from igr.studies.repeats import run_repeats
 
 distributed = pytest.importorskip("distributed")
@@ -150,6 +154,64 @@ def test_tuning_on_parquet_partitions(client, table, tmp_path):
         model = IGRCV(select="holdout").fit(frame[features], frame.y, env=frame.site)
     expected = IGRCV(select="holdout").fit(table[features], table.y, env=table.site)
     assert_same_model(model, expected)
+
+
+def test_fit_and_moments_read_their_files_on_the_workers(client, table, cli, tmp_path, monkeypatch):
+    """The paths are relative, and the workers are in another folder."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "parts").mkdir()
+    for part in range(4):
+        table[part::4].to_csv(f"parts/{part}.csv", index=False)
+    columns, there = ("parts", "--target", "y", "--env", "site"), ("--scheduler", client.scheduler.address)
+    with tasks_of(client) as ran:
+        assert cli("moments", *columns, *there, "--out", "all.moments").status == 0
+    assert ran.total() == 4
+    penalties = ("--k", 3, "--gamma", 1, "--json")
+    expected = cli("fit", *columns, *penalties).json
+    with tasks_of(client) as ran:
+        assert cli("fit", *columns, *penalties, *there, "--checkpoint", "scan").json == expected
+    assert ran.total() > 4
+    resumed = cli("fit", "all.moments", *penalties, "--checkpoint", "scan")
+    assert resumed.json["coef"] == expected["coef"] and "Resuming from scan" in resumed.err
+
+
+def test_standard_input_is_read_here_and_a_bad_file_is_named(client, table, cli, tmp_path, monkeypatch):
+    small, there = table[["f0", "f1", "y"]], ("--target", "y", "--scheduler", client.scheduler.address)
+    small[:700].to_csv(tmp_path / "a.csv", index=False)
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(small[700:].to_csv(index=False).encode())))
+    with tasks_of(client) as ran:
+        rows = cli("moments", "-", tmp_path / "a.csv", *there, "--json").json["env_rows"]
+    assert rows == {"a": 700, "standard input": 500} and ran.total() == 1
+    (tmp_path / "b.csv").write_text("f0,y\n1,2\n")
+    there_run, here_run = (cli("moments", tmp_path, *flags) for flags in (there, there[:2]))
+    assert there_run.status == 2 and "b.csv" in there_run.err and there_run.err == here_run.err
+
+
+@pytest.mark.parametrize(("change", "message"), [(Path.unlink, "no file"), (Path.touch, "a file of another size")])
+def test_a_worker_that_sees_another_file_says_so(client, tmp_path, monkeypatch, change, message):
+    path = tmp_path / "a.csv"
+    path.write_text("x,y\n1,2\n2,5\n3,4\n")
+
+    def change_first(workers, function, items):
+        path.write_text("")
+        change(path)
+        return send(workers, function, items)
+
+    send = Workers.map
+    monkeypatch.setattr(Workers, "map", change_first)
+    with connect(client), pytest.raises(InputError, match=f"A worker finds {message} at"):
+        read_moments(path, target="y")
+
+
+def test_the_climate_study(client, cli, tmp_path):
+    pytest.importorskip("xarray")
+    files = write_yearly_files(simulate_field(spacing=30), tmp_path)
+    study = ("climate", *files, "--components", 4, "--threshold", 0.2, "--methods", "igr", "--repeats", 3, "--json")
+    with tasks_of(client) as ran:
+        found = cli(*study, "--scheduler", client.scheduler.address).json["mse"]["igr"]
+    expected = cli(*study).json["mse"]["igr"]
+    assert ran.total() == 3
+    assert (found["mean"], found["std"]) == pytest.approx((expected["mean"], expected["std"]), abs=1e-9)
 
 
 def test_a_checkpoint_moves_between_threads_and_the_cluster(client, tmp_path, monkeypatch):

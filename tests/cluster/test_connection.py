@@ -31,12 +31,14 @@ def refusal(scheduler, **options):
     return str(raised.value)
 
 
-def test_a_closed_port_is_reported_within_seconds(server):
+def test_a_closed_port_is_reported_within_seconds(server, cli, tmp_path):
     address = address_of(server)
     server.close()
     start = time.monotonic()
-    assert f"Cannot reach a Dask scheduler at {address}: the connection was refused" in refusal(address)
+    run = cli("fit", tmp_path / "never-read.csv", "--target", "y", "--scheduler", address)
     assert time.monotonic() - start < 15  # Dask alone would wait 30 s.
+    assert run.status == 2
+    assert run.err.startswith(f"Error: Cannot reach a Dask scheduler at {address}: the connection was refused.")
 
 
 def test_a_port_that_accepts_and_never_answers(server):

@@ -234,6 +234,24 @@ def test_a_save_that_fails_leaves_the_last_one(path, monkeypatch):
     assert path.read_bytes() == before and os.listdir(path.parent) == [path.name]  # noqa: PTH208
 
 
+def test_the_command_refuses_other_rows_and_a_checkpoint_that_is_another_file(path, cli, tmp_path):
+    table = tmp_path / "rows.csv"
+    rows = np.column_stack([np.random.default_rng(0).normal(size=(60, 4)), np.arange(60) % 2])
+
+    def fit(rows, *flags):
+        np.savetxt(table, rows, delimiter=",", header="a,b,c,y,site", comments="")
+        return cli("fit", table, "--target", "y", "--env", "site", "--gamma", 1, "--json", *flags)
+
+    assert fit(rows, "--checkpoint", path).json == fit(rows).json
+    refusals = {
+        f"{path} is a checkpoint of other data": fit(rows[1:], "--checkpoint", path),
+        "both as the checkpoint and as an output": fit(rows, "--checkpoint", path, "--out", path),
+        "is not an igr checkpoint file": fit(rows, "--checkpoint", table),
+    }
+    for message, run in refusals.items():
+        assert run.status == 2 and message in run.err
+
+
 def stored_problem():
     """Short binary fractions, so that the scan's input has the same bits on every machine."""
     index = np.arange(80)

@@ -19,15 +19,16 @@ CheckpointFile = Annotated[
 @contextmanager
 def running_on(scheduler: str | None, checkpoint: Path | None = None, *outputs: Path | None) -> Iterator[None]:
     """Apply the flags to the work inside the block. `outputs` are the command's other files."""
+    if scheduler is None and checkpoint is None:
+        yield
+        return
+    from igr import cluster  # It loads the compiler, which `igr moments` can otherwise do without.
+
     with ExitStack() as stack:
         if checkpoint is not None:
             if checkpoint.resolve() in [output.resolve() for output in outputs if output]:
                 raise InputError(f"{checkpoint} is named both as the checkpoint and as an output. Give each its own.")
-            from igr import cluster
-
             stack.enter_context(cluster.checkpoint(checkpoint))
         if scheduler is not None:
-            from igr import cluster
-
             stack.enter_context(cluster.connect(scheduler))
         yield

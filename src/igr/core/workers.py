@@ -48,7 +48,7 @@ class Workers:
         finally:
             active_workers.reset(token)
 
-    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Generator[Result, None, None]:
         """Like the built-in `map`."""
         early, due = dict[int, Result](), 0
         with closing(self.as_completed(function, items)) as results:

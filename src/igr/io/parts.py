@@ -41,6 +41,7 @@ class Part:
     name: str
     label: str = ""
     partition: tuple[tuple[str, str], ...] = ()
+    spooled: bool = False  # A scratch copy of a pipe, which no other machine can see.
 
     @property
     def size(self) -> int:
@@ -121,10 +122,10 @@ def _spooled(given: Path, folder: Path) -> Part:
     with (folder / "input").open("wb") as copy:
         if str(given) == "-":
             shutil.copyfileobj(sys.stdin.buffer, copy)
-            return Part(folder / "input", "standard input")
+            return Part(folder / "input", "standard input", spooled=True)
         with given.open("rb") as pipe:
             shutil.copyfileobj(pipe, copy)
-    return Part(folder / "input", str(given))
+    return Part(folder / "input", str(given), spooled=True)
 
 
 def _expanded(given: Path, notes: list[str]) -> list[Part]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Unpack
@@ -9,8 +10,10 @@ from typing import Any, Unpack
 import numpy as np
 
 from igr.core import progress
+from igr.core.errors import InputError
 from igr.core.moments import Moments
 from igr.core.moments_file import is_moments_file
+from igr.core.workers import Workers, active_workers
 from igr.io.blocks import Block, read_blocks, row_slices
 from igr.io.levels import alike, settled, with_levels
 from igr.io.options import ReadOptions
@@ -48,7 +51,8 @@ def read_moments(
         options: Overrides for what the reader would guess.
         recipe: Read the columns of an earlier result, in place of choosing them anew.
         mapper: Like the built-in `map`, for reading the files elsewhere, such as a process pool's `map`. It gets a
-            function and a list of files, all picklable, and returns the results in order.
+            function and a list of files, all picklable, and returns the results in order. Without it, the files
+            are read on the workers inside `igr.cluster.connect`, and here otherwise.
         shareable: Keep a text column that has one level, since other sites may have other levels.
         **columns: `target`, and any of `env`, `features`, `drop`, `categorical` and `numeric`: see `Columns`.
 
@@ -89,12 +93,34 @@ def read_moments(
 
 def _each_file(plan: Plan, parts: list[Part], mapper: Mapper | None, tally: Tally) -> Iterator[TableMoments]:
     with progress.task("Reading", sum(part.size for part in parts)) as advance:
-        results = (mapper or map)(partial(part_moments, plan, advance=None if mapper else advance), parts)
+        workers = active_workers.get()
+        if mapper is None and workers:
+            results: Iterable[PartMoments] = _on_workers(workers, plan, parts)
+        else:
+            results = (mapper or map)(partial(part_moments, plan, advance=None if mapper else advance), parts)
         for part, result in zip(parts, results, strict=True):
-            advance(part.size if mapper else 0)
+            advance(part.size if mapper or workers else 0)
             tally.absorb(result.tally)
             if result.found:
                 yield result.found
+
+
+def _on_workers(workers: Workers, plan: Plan, parts: list[Part]) -> Iterator[PartMoments]:
+    shared = [(replace(part, path=part.path.absolute()), part.size) for part in parts if not part.spooled]
+    with closing(workers.map(partial(_shared_part_moments, plan), shared)) as results:
+        for part in parts:
+            yield part_moments(plan, part) if part.spooled else next(results)
+
+
+def _shared_part_moments(plan: Plan, expected: tuple[Part, int]) -> PartMoments:
+    part, size = expected
+    if not part.path.is_file() or part.size != size:
+        raise InputError(
+            f"A worker finds {'a file of another size' if part.path.is_file() else 'no file'} at {part.path}. Put the "
+            "tables where every worker sees them at the same path, or run `igr moments` without --scheduler and fit "
+            "its summary."
+        )
+    return part_moments(plan, part)
 
 
 def part_moments(plan: Plan, part: Part, advance: progress.Advance | None = None) -> PartMoments:

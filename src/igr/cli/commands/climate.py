@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from igr.cli import terminal
+from igr.cli.cluster_flags import Scheduler, running_on
 from igr.cli.options import AsJson, check_output, flag, with_groups
 from igr.core.errors import InputError
 
@@ -76,6 +77,7 @@ def climate(
     arrows: Annotated[int, typer.Option("--arrows", metavar="N", min=1, help="The most arrows on the map.")] = 25,
     edges: Annotated[Path | None, flag("--edges", "F.csv", "Write the graph's edges: .csv, .tsv or .parquet.")] = None,
     jobs: Annotated[int | None, flag("--jobs", "N", "Processes for the repeats. Without it, all that help.")] = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Predict regions of a daily field in another year, and compare methods. The defaults are the paper's study.
@@ -109,7 +111,8 @@ def climate(
     if shown and isinstance(design.components, int):
         check_regions(shown, [f"R{number + 1}" for number in range(design.components)])
 
-    result = run_climate_study(read_field(files, variable, level=level, years=design.years), design, n_jobs=jobs)
+    with running_on(scheduler):
+        result = run_climate_study(read_field(files, variable, level=level, years=design.years), design, n_jobs=jobs)
     if as_json:
         terminal.show_json(result.to_dict())
     else:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from igr.cli import terminal
+from igr.cli.cluster_flags import CheckpointFile, Scheduler, running_on
 from igr.cli.model_flags import ModelFlags
 from igr.cli.options import AsJson, ColumnFlags, ReadFlags, Tables, check_output, flag, with_groups
 from igr.cli.time_series import TimeFlags
@@ -32,6 +33,8 @@ def fit(
     settings: ModelFlags,
     timing: TimeFlags,
     reading: ReadFlags,
+    scheduler: Scheduler = None,
+    checkpoint: CheckpointFile = None,
 ) -> None:
     """Fit a model to tables, or to the summaries that igr moments wrote.
 
@@ -46,21 +49,22 @@ def fit(
     if validation and settings.gamma is not None:
         raise InputError("--validation chooses gamma, and --gamma fixes it. Leave out one of them.")
     check_output(out, [*files, *(validation or [])])
-    if timing.wanted:
-        data, held_out, metadata = timing.read(files, validation, columns, reading)
-    else:
-        data = read_moments(files, options=reading.options(), **columns.chosen())
-        held_out = read_moments(validation, options=reading.options(), recipe=data.recipe) if validation else None
-        metadata = {"recipe": data.recipe.to_dict()}
-    for note in data.notes:
-        terminal.note(note)
-    arguments: dict[str, Any] = {}
-    if held_out:
-        for note in held_out.notes:
-            terminal.note(f"In the validation rows: {note}")
-        arguments["validation"] = held_out.moments
+    with running_on(scheduler, checkpoint, out):
+        if timing.wanted:
+            data, held_out, metadata = timing.read(files, validation, columns, reading)
+        else:
+            data = read_moments(files, options=reading.options(), **columns.chosen())
+            held_out = read_moments(validation, options=reading.options(), recipe=data.recipe) if validation else None
+            metadata = {"recipe": data.recipe.to_dict()}
+        for note in data.notes:
+            terminal.note(note)
+        arguments: dict[str, Any] = {}
+        if held_out:
+            for note in held_out.notes:
+                terminal.note(f"In the validation rows: {note}")
+            arguments["validation"] = held_out.moments
 
-    model = settings.estimator(data).fit_moments(data.moments, **arguments)
+        model = settings.estimator(data).fit_moments(data.moments, **arguments)
     model.metadata_ |= metadata
     if out:
         model.save(out)

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from igr.cli import terminal
+from igr.cli.cluster_flags import Scheduler, running_on
 from igr.cli.options import AsJson, ColumnFlags, ReadFlags, Tables, check_output, flag, with_groups
 
 
@@ -22,6 +23,7 @@ def moments(
     ] = None,
     as_json: AsJson = False,
     reading: ReadFlags,
+    scheduler: Scheduler = None,
 ) -> None:
     """Summarise tables, so that sites can fit together without sharing rows.
 
@@ -37,7 +39,8 @@ def moments(
     from igr.io.sites import disclosures
 
     check_output(out, files)
-    data = read_moments(files, options=reading.options(), shareable=True, **columns.chosen())
+    with running_on(scheduler):
+        data = read_moments(files, options=reading.options(), shareable=True, **columns.chosen())
     for note in data.notes:
         terminal.note(note)
     for warning in disclosures(data):

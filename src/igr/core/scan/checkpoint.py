@@ -119,5 +119,5 @@ def _digest(scan: ScanInput) -> str:
     """Of every number that the scan reads, so that not even a change in rounding can mix two scans."""
     digest = hashlib.sha256(repr(scan.products.shape).encode())
     for array in (*scan.grams, scan.products, scan.empty, scan.noise):
-        digest.update(np.ascontiguousarray(array + 0.0, dtype="<f8"))  # Adding zero drops the sign of a zero.
+        digest.update(np.ascontiguousarray(array + 0.0, dtype="<f8").data)  # Adding zero makes -0.0 into 0.0.
     return digest.hexdigest()

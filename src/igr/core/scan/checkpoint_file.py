@@ -54,8 +54,9 @@ def write_records(path: Path, records: dict[str, Record]) -> None:
         for size, at in record.stages.items():
             arrays |= {f"{digest}-{size}-values": at.values, f"{digest}-{size}-subsets": at.subsets.astype(np.int32)}
     header = json.dumps({"format": "igr-checkpoint", "version": VERSION, "scans": scans})
+    arrays = {_HEADER: np.frombuffer(header.encode(), dtype=np.uint8), **arrays}
     with atomic_path(path) as scratch, scratch.open("wb") as file:
-        np.savez(file, **{_HEADER: np.frombuffer(header.encode(), dtype=np.uint8)} | arrays)
+        np.savez(file, **arrays)
 
 
 def read_records(path: Path) -> dict[str, Record]:
