@@ -12,7 +12,6 @@ from igr.core.compiled import kernel
 from igr.core.elimination import SINGULAR
 from igr.core.lanes import WIDTH, less_product, load, root, splat, store, zero_unless_above
 
-
 _LOW_BITS = 6  # The sums of the terms of the first features are tabulated.
 
 

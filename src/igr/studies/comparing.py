@@ -68,8 +68,8 @@ def compare(
         >>> cause = rng.normal(size=2000)
         >>> y = rng.normal(cause)
         >>> X = np.column_stack([cause, rng.normal(np.array([2.0, 1.0, 0.5, -1.0])[env] * y)])
-        >>> compare(X, y, env, methods="ols,fair").ranking
-        ['fair', 'ols']
+        >>> compare(X, y, env, methods="ols,igr_auto").ranking
+        ['igr_auto', 'ols']
     """
     names = compared_names(methods)
     options = Options(center=center, k=k, screen=screen, grids=grids or {}, reference=reference)

@@ -45,9 +45,9 @@ def run_repeats(
             slow = len(results) > 1 and left > 1 and fmean(seconds[1:]) * left > _WORTH_PROCESSES
             if workers > 1 and (n_jobs is not None or slow):
                 break
-            start = time.perf_counter()
+            start = time.thread_time()  # On a busy machine the clock would call for processes that cannot help.
             results.append(function(todo[len(results)]))
-            seconds.append(time.perf_counter() - start)
+            seconds.append(time.thread_time() - start)
             advance(1)
         if rest := todo[len(results) :]:
             from joblib import Parallel, delayed, parallel_config
