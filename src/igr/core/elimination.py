@@ -10,12 +10,12 @@ from igr.core.arrays import Floats
 SINGULAR = 1e-12
 
 
-def unit_diagonal(matrices: Floats, features: int) -> Floats:
+def unit_diagonal(matrices: Floats, features: int, out: Floats | None = None) -> Floats:
     """A copy (..., p, p) whose first `features` columns have variance 1, or 0 if constant. No fit's error changes."""
     variance = np.einsum("...jj->...j", matrices)
     inverse = np.ones_like(variance)
     inverse[..., :features] = 1 / np.sqrt(np.where(variance[..., :features] > 0, variance[..., :features], np.inf))
-    scaled = matrices * inverse[..., :, None]
+    scaled = np.multiply(matrices, inverse[..., :, None], out=out)
     scaled *= inverse[..., None, :]
     return scaled
 

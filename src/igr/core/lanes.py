@@ -1,9 +1,10 @@
-"""Eight float64 values as one value inside kernels.
+"""Eight float64 or sixteen float32 values as one value inside kernels.
 
 The loop vectoriser spends most of a short triangular row in its scalar remainder, so the scan states its vectors
 itself. LLVM maps them to whatever the machine has: one AVX-512 register, two of AVX2, four of NEON.
 
-numba's cache does not notice edits to this file: delete the `__pycache__` folders after changing it.
+numba's cache does not notice edits to a kernel in another file than the cached one: delete the `__pycache__`
+folders after changing this file or those in `scan/`.
 """
 
 import operator
@@ -14,35 +15,37 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, register_model
-
-from igr.core.arrays import Floats
+from numpy.typing import DTypeLike, NDArray
 
 WIDTH = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+NARROW_WIDTH = 2 * WIDTH
 Lanes = Any  # What these values are to a type checker: they exist only in compiled code.
+Narrow = NDArray[np.float32]
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic  # Callers omit `typing`.
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+    def __init__(self, scalar: Any) -> None:
+        self.scalar = scalar
+        super().__init__(name=f"Lanes({scalar})")
+
+    @property
+    def vector(self) -> Any:
+        wide = self.scalar == types.float64
+        return ir.VectorType(ir.DoubleType(), WIDTH) if wide else ir.VectorType(ir.FloatType(), NARROW_WIDTH)
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
+@extending.register_model(_LanesType)
+class _LanesModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, numba_type.vector)
 
 
-_LANES = _LanesType()
-
-
-def aligned_zeros(*shape: int) -> Floats:
+def aligned_zeros(*shape: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
     """An array that starts on a cache line, so that no vector straddles two."""
     size = int(np.prod(shape))
-    raw = np.zeros(size + WIDTH)
-    start = -raw.ctypes.data // 8 % WIDTH
+    raw = np.zeros(size + NARROW_WIDTH, dtype)
+    start = -raw.ctypes.data % 64 // raw.itemsize
     return raw[start : start + size].reshape(shape)
 
 
@@ -51,102 +54,135 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.gep(array.data, [arguments[1]], inbounds=True)
 
 
-def _broadcast(builder: Any, value: Any) -> Any:
-    single = builder.insert_element(ir.Constant(_VECTOR, None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(single, single, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None))
+def _broadcast(builder: Any, vector: Any, value: Any) -> Any:
+    single = builder.insert_element(ir.Constant(vector, None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(single, single, ir.Constant(ir.VectorType(ir.IntType(32), vector.count), None))
 
 
-def _call(builder: Any, name: str, arguments: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(arguments))
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), arguments)
+def _call(builder: Any, name: str, arguments: Any, result: Any = None) -> Any:
+    vector = arguments[0].type
+    kind = ir.FunctionType(result or vector, [vector] * len(arguments))
+    full_name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), arguments)
 
 
 @intrinsic
 def load(typing: Any, array: Any, offset: Any) -> Any:
-    """Eight values of a contiguous array, from a flat offset."""
+    """A vector of a contiguous array, from a flat offset."""
+    lanes = _LanesType(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = builder.bitcast(_address(context, builder, signature, arguments), _VECTOR.as_pointer())
-        return builder.load(pointer, align=8)
+        pointer = builder.bitcast(_address(context, builder, signature, arguments), lanes.vector.as_pointer())
+        return builder.load(pointer, align=4)
 
-    return _LANES(array, types.intp), emit
+    return lanes(array, types.intp), emit
 
 
 @intrinsic
 def repeat(typing: Any, array: Any, offset: Any) -> Any:
     """One value of a contiguous array, from a flat offset, in every lane."""
+    lanes = _LanesType(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _broadcast(builder, builder.load(_address(context, builder, signature, arguments)))
+        return _broadcast(builder, lanes.vector, builder.load(_address(context, builder, signature, arguments)))
 
-    return _LANES(array, types.intp), emit
+    return lanes(array, types.intp), emit
 
 
 @intrinsic
 def store(typing: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Write a vector at a flat offset. Eight float64 written to a float32 array are rounded."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = builder.bitcast(_address(context, builder, signature, arguments), _VECTOR.as_pointer())
-        builder.store(arguments[2], pointer, align=8)
+        vector = arguments[2]
+        if array.dtype != value.scalar:
+            vector = builder.fptrunc(vector, ir.VectorType(ir.FloatType(), WIDTH))
+        pointer = builder.bitcast(_address(context, builder, signature, arguments), vector.type.as_pointer())
+        builder.store(vector, pointer, align=4)
         return context.get_dummy_value()
 
-    return types.none(array, types.intp, _LANES), emit
+    return types.none(array, types.intp, value), emit
+
+
+def _lanewise(result: Any, kinds: tuple[Any, ...], build: Callable[..., Any]) -> Any:
+    return result(*kinds), lambda context, builder, signature, values: build(builder, *values)
 
 
 @intrinsic
 def splat(typing: Any, value: Any) -> Any:
-    return _LANES(types.float64), lambda context, builder, signature, arguments: _broadcast(builder, arguments[0])
-
-
-def _lanewise(build: Callable[..., Any], result: Any = _LANES) -> Callable[..., Any]:
-    """The typing of an operation whose arguments are all lanes."""
-    return lambda *kinds: (result(*kinds), lambda context, builder, signature, values: build(builder, *values))
+    """A float64 or a float32 in every lane."""
+    lanes = _LanesType(value)
+    return _lanewise(lanes, (value,), lambda builder, x: _broadcast(builder, lanes.vector, x))
 
 
 @intrinsic
 def add_product(typing: Any, total: Any, a: Any, b: Any) -> Any:
     """total + a·b, fused where the machine can."""
-    return _lanewise(lambda builder, t, x, y: _call(builder, "fmuladd", [x, y, t]))(total, a, b)
+    return _lanewise(a, (total, a, b), lambda builder, t, x, y: _call(builder, "fmuladd", [x, y, t]))
 
 
 @intrinsic
 def less_product(typing: Any, total: Any, a: Any, b: Any) -> Any:
     """total − a·b, fused where the machine can."""
-    return _lanewise(lambda builder, t, x, y: _call(builder, "fmuladd", [builder.fneg(x), y, t]))(total, a, b)
+    return _lanewise(a, (total, a, b), lambda builder, t, x, y: _call(builder, "fmuladd", [builder.fneg(x), y, t]))
 
 
 @intrinsic
 def root(typing: Any, value: Any) -> Any:
-    return _lanewise(lambda builder, x: _call(builder, "sqrt", [x]))(value)
+    return _lanewise(value, (value,), lambda builder, x: _call(builder, "sqrt", [x]))
+
+
+@intrinsic
+def largest(typing: Any, value: Any) -> Any:
+    """The largest lane, as a number."""
+    return _lanewise(
+        value.scalar, (value,), lambda builder, x: _call(builder, "vector.reduce.fmax", [x], x.type.element)
+    )
 
 
 @intrinsic
 def larger(typing: Any, a: Any, b: Any) -> Any:
-    return _lanewise(lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))(a, b)
+    return _lanewise(a, (a, b), lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
 
 
 @intrinsic
 def smaller(typing: Any, a: Any, b: Any) -> Any:
-    return _lanewise(lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y))(a, b)
+    return _lanewise(a, (a, b), lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y))
+
+
+@intrinsic
+def if_above(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """`then` in the lanes where a > b, and `otherwise` in the others."""
+
+    def build(builder: Any, x: Any, y: Any, yes: Any, no: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", x, y), yes, no)
+
+    return _lanewise(a, (a, b, then, otherwise), build)
 
 
 @intrinsic
 def zero_unless_above(typing: Any, value: Any, a: Any, b: Any) -> Any:
     """`value` in the lanes where a > b, and zero in the others."""
-    zero = ir.Constant(_VECTOR, None)
-    return _lanewise(lambda builder, v, x, y: builder.select(builder.fcmp_ordered(">", x, y), v, zero))(value, a, b)
+
+    def build(builder: Any, kept: Any, x: Any, y: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", x, y), kept, ir.Constant(x.type, None))
+
+    return _lanewise(a, (value, a, b), build)
 
 
 @intrinsic
-def any_at_most(typing: Any, a: Any, b: Any) -> Any:
-    def build(builder: Any, x: Any, y: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered("<=", x, y), ir.IntType(WIDTH))
-        return builder.icmp_unsigned("!=", bits, ir.IntType(WIDTH)(0))
+def not_above(typing: Any, a: Any, b: Any) -> Any:
+    """An integer with a bit set for each lane where a ≤ b, or where either is NaN."""
 
-    return _lanewise(build, types.boolean)(a, b)
+    def build(builder: Any, x: Any, y: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_unordered("<=", x, y), ir.IntType(x.type.count))
+        return builder.zext(bits, ir.IntType(64))
+
+    return _lanewise(types.int64, (a, b), build)
 
 
 def _define_operator(symbol: Any, instruction: str) -> None:
-    extending.type_callable(symbol)(lambda context: lambda a, b: _LANES if a == b == _LANES else None)
+    extending.type_callable(symbol)(lambda context: lambda a, b: a if isinstance(a, _LanesType) and a == b else None)
     extending.lower_builtin(symbol, _LanesType, _LanesType)(
         lambda context, builder, signature, values: getattr(builder, instruction)(*values)
     )

@@ -4,14 +4,17 @@ from bisect import bisect_right
 from collections.abc import Iterable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from functools import cached_property
 from math import comb
 from threading import Event
 
 import numpy as np
 
 from igr.core.arrays import Floats
+from igr.core.lanes import Narrow
 from igr.core.progress import Advance
 from igr.core.scan.best import Best
+from igr.core.scan.rounding import narrow_panels, round_panels
 from igr.core.scan.walk import Workspace, walk
 
 _FEWEST_BLOCKS = 32
@@ -45,15 +48,22 @@ class Stage:
         if self.size == 2:
             return self.subsets
         cost = len(self.panels) * (1 + len(self.empty) // 2)
-        most = max(min(max(16 * self.features**2, 2**22), 2**28) // cost, 2**10)
+        most = max(min(max(32 * self.features**2, 2**23), 2**28) // cost, 2**10)
         return min(most, max(self.subsets // _FEWEST_BLOCKS, 2**16))
 
     @property
     def blocks(self) -> int:
         return -(-self.subsets // self.block_size)
 
+    @cached_property
+    def _rounded(self) -> Narrow:
+        """Shared by all threads. Larger subsets round the panels of each prefix instead."""
+        rounded = narrow_panels(self.panels)
+        round_panels(self.panels, self.features if self.size <= 3 else 0, rounded)
+        return rounded
+
     def workspace(self) -> Workspace:
-        return Workspace.allocate(self.panels, len(self.empty), self.size)
+        return Workspace.allocate(self.panels, self._rounded, len(self.empty), self.size)
 
     def run_block(self, block: int, best: Best, work: Workspace) -> None:
         """Improve `best` in place."""

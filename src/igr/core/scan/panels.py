@@ -5,6 +5,7 @@ variance that it explains in the pool. So the scan runs one elimination on E + 1
 """
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from igr.core.lanes import WIDTH, aligned_zeros
 from igr.core.problem import Problem
 
 GROUP = 3  # Matrices whose fractions are combined, so that they share one division.
+_BAND = 16 * WIDTH  # Columns copied at once. The scan reads nothing above the diagonal, so most of that is skipped.
 _NOISE = 16 * np.finfo(np.float64).eps
 
 
@@ -39,7 +41,9 @@ class ScanInput:
 def scan_input(problem: Problem) -> ScanInput:
     d, used = problem.n_features, problem.env_weights > 0
     shares = np.append(1.0, problem.env_weights[used])
-    matrices = unit_diagonal(np.concatenate([problem.pooled[None], problem.within[used]]), d)
+    matrices = np.empty((len(shares), *problem.pooled.shape))
+    for matrix, source in zip(matrices, [problem.pooled, *compress(problem.within, used)], strict=True):
+        unit_diagonal(source, d, out=matrix)
     sizes = np.nan_to_num(np.diag(problem.pooled)[d:])
     sizes = np.maximum(sizes, shares[1:] @ np.max(matrices[1:, d:, :d] ** 2, axis=2))
 
@@ -59,8 +63,16 @@ def pack(scan: ScanInput) -> Floats:
     count, targets, n = scan.products.shape
     strips = -(-n // WIDTH)
     panels = aligned_zeros(-(-count // GROUP), strips, n + 1 + targets, GROUP, WIDTH)
-    rows = np.zeros((n + 1 + targets, strips * WIDTH))
     for index, (gram, products) in enumerate(zip(scan.grams, scan.products, strict=True)):
-        rows[:n, :n], rows[n, :n], rows[n + 1 :, :n] = gram, np.diag(gram), products
-        panels[index // GROUP, :, :, index % GROUP] = rows.reshape(-1, strips, WIDTH).swapaxes(0, 1)
+        panel = panels[index // GROUP, :, :, index % GROUP]
+        _lay_out(np.vstack([np.diag(gram), products]), panel[:, n:])
+        for first in range(0, n, _BAND):
+            _lay_out(gram[first:, first : first + _BAND], panel[first // WIDTH :, first:n])
     return panels
+
+
+def _lay_out(block: Floats, strips: Floats) -> None:
+    whole, rest = divmod(block.shape[1], WIDTH)
+    strips[:whole] = block[:, : whole * WIDTH].reshape(len(block), whole, WIDTH).swapaxes(0, 1)
+    if rest:
+        strips[whole, :, :rest] = block[:, -rest:]

@@ -9,7 +9,7 @@ import numpy as np
 from igr.core.arrays import Floats
 from igr.core.compiled import kernel
 from igr.core.elimination import SINGULAR
-from igr.core.lanes import WIDTH, add_product, larger, less_product, load, repeat, root, splat, store, zero_unless_above
+from igr.core.lanes import WIDTH, add_product, if_above, less_product, load, repeat, root, splat, store
 from igr.core.scan.panels import GROUP
 
 ROW = GROUP * WIDTH
@@ -80,7 +80,7 @@ def prepare_state(panels: Floats, prefix_v: Floats, i: int, state: Floats, pair_
                 to = group * (2 + targets) * plane + strip * PAIR + matrix * WIDTH
                 loading = load(panels, at + pivot * ROW) * inverse
                 variance = less_product(load(panels, at + n * ROW), loading, loading)
-                scale = zero_unless_above(splat(1.0) / root(larger(variance, tiny)), variance, tiny)
+                scale = if_above(variance, tiny, splat(1.0) / root(variance), splat(0.0))
                 store(state, to, loading)
                 store(state, to + ROW, variance)
                 store(state, to + plane, scale)
