@@ -10,7 +10,7 @@ import numpy as np
 from igr.core.arrays import Floats, Indices
 from igr.core.compiled import kernel
 from igr.core.elimination import SINGULAR
-from igr.core.lanes import WIDTH, less_product, load, root, splat, store, zero_unless_above
+from igr.core.lanes import WIDTH, less_product, load, store
 
 _LOW_BITS = 6  # The sums of the terms of the first features are tabulated.
 
@@ -32,7 +32,7 @@ def _settle(batch: Floats, size: int, owners: Indices, toll: float, inverse: Flo
     """Eliminate a batch of packed lower triangles, and keep what improves. An owner is a subset and a place of γ."""
     top = 0
     for row in range(size):
-        diagonal = left = load(batch, (top + row) * WIDTH)
+        left = load(batch, (top + row) * WIDTH)
         above = 0
         for column in range(row):
             entry = load(batch, (top + column) * WIDTH)
@@ -42,8 +42,11 @@ def _settle(batch: Floats, size: int, owners: Indices, toll: float, inverse: Flo
             store(batch, (top + column) * WIDTH, entry)
             left = less_product(left, entry, entry)
             above += column + 1
+        store(inverse, row * WIDTH, left)
+        for lane in range(WIDTH):
+            pivot, diagonal = inverse[row, lane], batch[top + row, lane]
+            inverse[row, lane] = 1 / np.sqrt(pivot) if pivot > SINGULAR * diagonal else 0.0
         store(batch, (top + row) * WIDTH, left)
-        store(inverse, row * WIDTH, zero_unless_above(splat(1.0) / root(left), left, splat(SINGULAR) * diagonal))
         top += row + 1
     for lane in range(len(owners)):
         value, g = batch[top - 1, lane] + toll * size, owners[lane, 1]
