@@ -13,7 +13,7 @@ from igr.theory import UncertaintySet, critical_gamma, population_moments, three
 
 moments = population_moments(three_variable_example())
 weights = prediction_variation(moments, k=1).weights
-gammas, fair_gammas = np.linspace(0, 5, 251), np.linspace(0, 20, 401)
+gammas, fair_gammas = np.linspace(0, 5, 251), np.geomspace(0.1, 1000, 300)
 path = igr_path(moments, weights, gammas, [0.0])[:, 0]
 fair_path = np.array([FAIRLinear(gamma=gamma).fit_moments(moments).coef_ for gamma in fair_gammas])
 critical = critical_gamma(moments, [1, 0, 0], k=1)
@@ -32,7 +32,8 @@ for axis, (title, grid, coefs) in zip(right.subplots(2, sharey=True), panels, st
         axis.plot(grid, coef, color=colour, linestyle=dashes, linewidth=2, label=label)
     axis.set(title=title, xlabel="γ", ylabel="coefficient")
     axis.spines[["top", "right"]].set_visible(False)
-    axis.legend(frameon=False, loc="center right")
+right.axes[0].legend(frameon=False, loc="center right")
+right.axes[1].set(xscale="log", xlabel="γ (log scale)")
 
 # x1 has weight 0, so each set is flat: the image of a rectangle of values of E[x2·y] and E[x3·y].
 space = left.add_subplot(projection="3d", computed_zorder=False)

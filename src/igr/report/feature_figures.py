@@ -1,5 +1,6 @@
 """Figures about single features: how useful and how stable each is, and its coefficient in each environment."""
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from igr.report import style
 from igr.report.style import BLUE, FAINT, GREY, INK, LITERAL, MUTED, ORANGE, SERIES, SIZE, key
 from igr.report.view import NothingToDrawError, TargetView, view_of
 
-MOST_POINTS_NAMED = 8
+MOST_POINTS_NAMED = 10
 MOST_ROWS = 6
 _REACHES = (7, 18, 32, 50, 75, 105)
 
@@ -71,15 +72,17 @@ def draw_stability(axis: Axes, model: GuidedRegressor | TargetView, target: str 
     axis.set(xlim=(-0.03 * top[0], top[0]), ylim=(0, top[1]))
     style.legend(axis, entries)
     spots = (points / top + (0.03, 0)) / (1.03, 1) * style.extent(axis)
-    named = view.order if len(points) <= MOST_POINTS_NAMED else view.leading(MOST_POINTS_NAMED)
+    # The model's leading features come first, and then those that stand out in this picture.
+    wanted = [*view.leading(6), *np.argsort(-view.strength, kind="stable")[:MOST_POINTS_NAMED]]
+    named = np.array(list(dict.fromkeys(wanted))[:MOST_POINTS_NAMED])
     _name_points(axis, view, named, spots)
 
 
 def _name_points(axis: Axes, view: TargetView, named: Indices, spots: Floats) -> None:
     size, kinds = np.array(style.extent(axis)), kinds_of(view)
     taken = [Bbox([spots[j] - 4, spots[j] + 4]) for j in named]
-    for j in named:
-        lines = [style.short(view.features[j], 0.42 * size[0])]
+    for j, name in zip(named, style.shortened([view.features[j] for j in named], 0.42 * size[0]), strict=True):
+        lines = [name]
         if kinds[j] < 2 and (companions := view.companions(j)):
             lines.append("with " + style.short(companions[0], 0.3 * size[0]))
             lines[1] += f" +{len(companions) - 1}" * (len(companions) > 1)
@@ -104,16 +107,19 @@ def _name_points(axis: Axes, view: TargetView, named: Indices, spots: Floats) ->
 def _free_place(
     spot: Floats, shape: Floats, size: Floats, taken: list[Bbox], spots: Floats, reaches: Sequence[int]
 ) -> Bbox | None:
-    """The box near `spot` that is inside the axis and clear of other labels, and hides the fewest points."""
+    """The box near `spot` that is inside the axis, is reached without crossing a label, and hides at most one point."""
     directions = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)])
+    labels = [box for box in taken if box.height > SIZE]
     best, least = None, np.inf
-    for reach in reaches:
-        for direction in directions:
-            corner = spot + reach * direction / np.linalg.norm(direction) + shape * (direction - 1) / 2
-            box = Bbox([corner, corner + shape])
-            if corner.min() >= 0 and np.all(corner + shape <= size) and not box.count_overlaps(taken):
-                cost = reach + 15 * box.padded(2).count_contains(spots)
-                best, least = (box, cost) if cost < least else (best, least)
+    for reach, direction in itertools.product(reaches, directions):
+        step = reach * direction / np.linalg.norm(direction)
+        corner = spot + step + shape * (direction - 1) / 2
+        box = Bbox([corner, corner + shape])
+        if reach >= least or corner.min() < 0 or np.any(box.max > size) or box.count_overlaps(taken):
+            continue
+        hidden, leader = box.padded(2).count_contains(spots), np.linspace(spot + step / 4, spot + step, 12)
+        if hidden < 2 and reach + 50 * hidden < least and not any(each.count_contains(leader) for each in labels):
+            best, least = box, reach + 50 * hidden
     return best
 
 
@@ -145,7 +151,7 @@ def draw_environment_coefficients(
         axis.axhspan(row - 0.5, row + 0.5, color=FAINT, alpha=0.45, linewidth=0, zorder=0)
     axis.axvline(0, color=GREY, linewidth=0.8, zorder=1)
     groups = np.arange(len(labels)).reshape((-1, 1) if few else (1, -1))
-    names = [style.short(label, 95) for label in labels] if few else [f"each of {len(labels)} environments"]
+    names = style.shortened(labels, 0.44 * style.extent(axis)[0]) if few else [f"each of {len(labels)} environments"]
     entries = []
     for group, name, (colour, marker) in zip(groups, names, SERIES, strict=False):
         x, reach, y = (part[:, group].ravel() for part in (coef, half, levels))

@@ -50,7 +50,8 @@ def about_features(view: TargetView) -> list[Fact]:
     facts = [Fact("Kept", _more(kept) if kept else "Nothing.", kept[:_MOST_NAMES], "kept")]
     unused = len(view.features) - len(kept) - len(aside)
     if aside:
-        text = f"{_more(aside)} Predictive in the training data, but differently in different environments."
+        why = "not steadily so across environments" if view.refitted else "not steady enough for this γ"
+        text = f"{_more(aside)} Useful in the training data, but {why}."
     elif not view.fit.has_moments and unused:
         text = f"Unknown. It leaves out {counted(unused, 'feature')}, but only the moments tell unstable from useless."
     else:
@@ -104,6 +105,7 @@ def about_cost(view: TargetView) -> list[Fact]:
     if not view.fit.has_moments or np.isnan(view.errors).any():
         return []
     shares = view.fit.problem.env_weights
-    own, plain = (number(float(errors @ shares)) for errors in (view.errors, view.fit.least_squares_errors[view.index]))
+    both = view.errors, view.fit.least_squares_errors[view.index]
+    own, plain = (number(float(errors @ shares), zeros=True) for errors in both)
     text = f"The mean squared error in training is {own}, against {plain} for least squares on all features."
     return [Fact("What it costs", text)]

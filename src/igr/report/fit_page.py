@@ -73,7 +73,7 @@ def write_report(
 def fit_page(model: GuidedRegressor, *, title: str | None = None, notes: Sequence[str] = (), command: str = "") -> Page:
     fit = FitView(model)
     sentences = Fold("The finding in full", [Notes(model.summary().findings)])
-    tuning = Chart("The errors that tuning saw", _tuning_caption(fit), partial(draw_tuning, model=model))
+    tuning = Chart("The tuning surface", _tuning_caption(fit), partial(draw_tuning, model=model))
     parts: list[Part] = [Notes(_cautions(fit), "caution")]
     if len(fit.targets) == 1:
         view = fit.targets[0]
@@ -83,7 +83,7 @@ def fit_page(model: GuidedRegressor, *, title: str | None = None, notes: Sequenc
         parts.append(Section("Coefficients", _coefficients(view)))
     else:
         parts += [overview(fit), Facts([finding.about_choice(fit)]), sentences]
-        parts += [each_target(fit), Section("Tuning, for all targets", [Charts([tuning])])]
+        parts += [each_target(fit, MOST_TARGETS_DRAWN), Section("Tuning, for all targets", [Charts([tuning])])]
     parts += [_data(fit, [notes] if isinstance(notes, str) else notes), repeating(command, *_settings(model))]
     return Page(_title(fit) if title is None else title, finding.headline(fit), parts)
 
@@ -115,20 +115,24 @@ def _cautions(fit: FitView) -> list[str]:
 
 def overview(fit: FitView) -> Table:
     """A row for each target."""
+
+    def names(view: TargetView, mask: np.ndarray) -> str:
+        return listed((view.features[j] for j in view.order if mask[j]), most=3) or "nothing"
+
     answers = {True: "yes", False: "no", None: "unknown"}
     rows = [
         [
             view.name,
-            f"{view.kept.sum():,}",
-            f"{view.set_aside.sum():,}" if fit.has_moments else "–",
+            names(view, view.kept),
+            names(view, view.set_aside) if fit.has_moments else "unknown",
             answers[finding.invariant(view)],
         ]
         for view in fit.targets
     ]
-    return Table(["Target", "Kept", "Set aside", "Invariant?"], rows, numeric=(1, 2))
+    return Table(["Target", "Kept", "Set aside", "Invariant?"], rows)
 
 
-def each_target(fit: FitView, most_drawn: int = MOST_TARGETS_DRAWN) -> Section:
+def each_target(fit: FitView, most_drawn: int) -> Section:
     parts: list[Part] = []
     if len(fit.targets) > most_drawn:
         parts.append(f"The first {most_drawn} have figures. The functions of igr.report draw them for any target.")

@@ -49,9 +49,9 @@ def draw_path(axis: Axes, model: GuidedRegressor | TargetView, target: str | int
     peak, kinds = np.abs(lines).max(axis=0), kinds_of(view)
     largest = np.argsort(-peak, kind="stable")[:MOST_LINES]
     most = int(np.clip(style.extent(axis)[1] // (2 * SIZE), 2, MOST_LABELS))
-    named = largest if len(peak) <= most else view.leading(most)
-    if not view.fit.has_moments and len(peak) > most:
-        named = np.union1d(view.leading(most // 2), largest[: most // 2])
+    # Room that the model's own features leave goes to the other lines that catch the eye.
+    striking = largest[peak[largest] > 0.1 * peak.max()] if len(peak) > most else largest
+    named = np.array(list(dict.fromkeys([*view.leading(most), *striking]))[:most])
 
     others = np.setdiff1d(largest, named)
     colours = [KINDS[kind].colour for kind in kinds[others]]
@@ -103,7 +103,7 @@ def _name_lines(axis: Axes, view: TargetView, named: Indices, places: Floats, st
     """Names stand where the lines start, which is where they are furthest apart."""
     (width, height), kinds = style.extent(axis), kinds_of(view)
     named = named[np.argsort(starts[named], kind="stable")]
-    names = [style.short(view.features[j], 0.36 * width) for j in named]
+    names = style.shortened([view.features[j] for j in named], 0.38 * width)
     share, span = (max(map(style.text_width, names)) + 16) / width, float(np.ptp(places))
     axis.set_xlim(places[0] - span * share / (1 - share), places[-1] + 0.03 * span)
     axis.spines["bottom"].set_bounds(places[0], places[-1])
@@ -157,7 +157,9 @@ def draw_tradeoff(axis: Axes, model: GuidedRegressor | TargetView, target: str |
             own = np.ravel(getattr(view.fit.tuned.model_tradeoff_, field))[view.index]
         axis.plot(at, own, "o", color=colour, mec="white", ms=7, zorder=4)
         entries.append((key(colour, line=line), label))
-    axis.set_ylim(0, 1.1 * axis.get_ylim()[1])
+    # At a large γ the plain fit's worst case would flatten the other curves.
+    ceiling = 6 * along.tradeoff.worst_environment.reshape(len(places), -1)[:, view.index].max() or np.inf
+    axis.set_ylim(0, min(1.1 * axis.get_ylim()[1], ceiling))
     style.legend(axis, entries)
 
 
@@ -188,6 +190,7 @@ def draw_tuning(axis: Axes, model: GuidedRegressor) -> None:
         style.prepare(axis, name, "standardised error", grid="y")
         places = style.penalty_places(axis, grid, 5)
         axis.plot(places, errors.ravel(), color=BLUE, linewidth=1.8)
+        axis.set_ylim(0, 1.08 * np.nanmax(errors) or 1.0)
         style.legend(axis, [(axis.plot(places[max(at)], errors[at], **_RING)[0], label)])
         return
 

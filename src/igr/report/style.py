@@ -1,6 +1,7 @@
 """What all figures share: colours, the look of an axis, and labels that hold users' text."""
 
 import math
+import os
 import unicodedata
 from collections.abc import Sequence
 from functools import cache
@@ -28,15 +29,15 @@ LITERAL: dict[str, Any] = {"size": SIZE, "parse_math": False, "usetex": False}
 
 def prepare(axis: Axes, xlabel: str = "", ylabel: str = "", grid: str = "") -> None:
     """Style one axis, without touching matplotlib's settings. `grid` is "x", "y" or ""."""
-    for side, spine in axis.spines.items():
-        spine.set(visible=side == "bottom", color=GREY, linewidth=0.8)
+    for edge, spine in axis.spines.items():
+        spine.set(visible=edge == "bottom", color=GREY, linewidth=0.8)
     axis.tick_params(labelsize=SIZE, labelcolor=MUTED, color=GREY, length=3, left=False, top=False, right=False)
     axis.minorticks_off()
     axis.grid(False)
     axis.set_axisbelow(True)
     for name, side, text in (("x", axis.xaxis, xlabel), ("y", axis.yaxis, ylabel)):
         side.set_label_text(text, color=MUTED, **LITERAL)
-        side.set_major_locator(MaxNLocator(5 if name == "x" else 7, steps=[1, 2, 2.5, 5, 10]))
+        side.set_major_locator(MaxNLocator(4 if name == "x" else 7, steps=[1, 2, 2.5, 5, 10]))
         side.set_major_formatter(lambda value, _: number(value, 4))
         if name == grid:
             side.grid(True, color=FAINT, linewidth=0.8, linestyle="-")
@@ -46,7 +47,11 @@ def number(value: float, digits: int = 3, *, zeros: bool = False) -> str:
     """A number as people write it, with a real minus sign. `zeros` keeps those at the end."""
     if math.isnan(value):
         return "–"
-    text = f"{value:,.0f}" if 10**digits <= abs(value) + 0.5 < 1e6 else f"{value + 0.0:{'#' * zeros}.{digits}g}"
+    text = (
+        f"{value:,.0f}"
+        if 10 ** max(digits - 1, 3) <= abs(value) + 0.5 < 1e6
+        else f"{value + 0.0:{'#' * zeros}.{digits}g}"
+    )
     return text.rstrip(".").replace("e+0", "e").replace("e-0", "e-").replace("e+", "e").replace("-", "−")
 
 
@@ -68,17 +73,31 @@ def text_width(text: str, size: float = SIZE) -> float:
     return size * sum(map(_advance, text))
 
 
-def short(name: object, points: float) -> str:
+def short(name: object, points: float, head_share: float = 0.55) -> str:
     """A user's name that fits the width. The middle goes, since names often differ only at the end."""
     text = printable(name).replace("\ufffe", "\ufffd").replace("\uffff", "\ufffd")  # XML has no place for these.
     if text_width(text) <= points:
         return text
     room = points - text_width("…")
-    head = int(np.searchsorted(np.cumsum([text_width(each) for each in text]), 0.55 * room))
-    tail = len(text) - int(np.searchsorted(np.cumsum([text_width(each) for each in text[::-1]]), 0.45 * room))
+    head = int(np.searchsorted(np.cumsum([text_width(each) for each in text]), head_share * room))
+    tail = len(text) - int(
+        np.searchsorted(np.cumsum([text_width(each) for each in text[::-1]]), (1 - head_share) * room)
+    )
     while tail < len(text) and unicodedata.category(text[tail]).startswith("M"):
         tail += 1
     return f"{text[:head].rstrip()}…{text[tail:].lstrip()}"
+
+
+def shortened(names: Sequence[object], points: float) -> list[str]:
+    """`short` for each name. Those that would look alike show the part where they differ instead."""
+    labels = [short(name, points) for name in names]
+    for label in set(labels):
+        alike = {at: printable(names[at]) for at, other in enumerate(labels) if other == label}
+        if len(alike) > 1 and "…" in label:
+            start = max(len(os.path.commonprefix(list(alike.values()))) - 4, 0)  # noqa: RUF071
+            for at, name in alike.items():
+                labels[at] = short("…" * bool(start) + name[start:], points, head_share=1.0)
+    return labels
 
 
 def extent(axis: Axes) -> tuple[float, float]:
@@ -88,14 +107,14 @@ def extent(axis: Axes) -> tuple[float, float]:
 
 def name_rows(axis: Axes, names: Sequence[object], colours: Sequence[str] | None = None) -> None:
     """Give each name a row, from the top."""
-    labels = [short(name, 0.46 * extent(axis)[0]) for name in names]
+    labels = shortened(names, 0.46 * extent(axis)[0])
     axis.set_yticks(range(len(names)), labels, **LITERAL)
     for label, colour in zip(axis.get_yticklabels(), colours or [INK] * len(names), strict=True):
         label.set_color(colour)
     axis.set_ylim(len(names) - 0.5, -0.5)
 
 
-def key(colour: str, marker: str = "", line: str = "none", **more: Any) -> Line2D:
+def key(colour: str, marker: str = "", line: Any = "none", **more: Any) -> Line2D:
     look: dict[str, Any] = {"markersize": 6.5, "linewidth": 2, **more}
     return Line2D([], [], color=colour, marker=marker, linestyle=line, **look)
 

@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.backends.backend_svg import RendererSVG
+from matplotlib.collections import QuadMesh
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.text import Text
@@ -54,8 +55,8 @@ def draw_svg(draw: Callable[[Axes], None], height: float, width: float = WIDTH) 
     _Canvas(figure)
     draw(figure.add_subplot(facecolor="none"))
     for artist in figure.findobj():
-        if artist.get_rasterized():
-            artist.set_rasterized(False)
+        if isinstance(artist, QuadMesh):  # A colour bar asks for pixels, and as vectors its cells would show seams.
+            artist.set(rasterized=False, edgecolor="face")
         if isinstance(artist, Text):
             artist.set_usetex(False)
     renderer = _LiveText(width, height, output := io.StringIO())

@@ -10,17 +10,19 @@ from scipy.special import stdtrit
 
 from igr.core.arrays import Floats, Indices
 from igr.core.errors import InputError, listed
-from igr.core.invariance import FEWEST_SPARE_ROWS, InvarianceTest, compare_fits, least_squares
+from igr.core.invariance import FEWEST_SPARE_ROWS, ROUNDING, InvarianceTest, compare_fits, least_squares
 from igr.core.path import solve_grid
 from igr.core.problem import Problem
 from igr.estimators.cv import IGRCV
 from igr.estimators.grids import default_gammas
 from igr.estimators.guided import GuidedRegressor
-from igr.estimators.selection.score import SetScorer
 from igr.estimators.tradeoff import TradeOff, trade_off
-from igr.estimators.tuning import Path, knows_errors, with_target_variances
+from igr.estimators.tuning import Path, effective_rows, knows_errors
 
 _ROWS_PER_COEFFICIENT = 3
+_EVIDENCE = 0.01
+# A feature is a combination of others if they leave less than this share of its variance.
+_SPANNED = 1e-9
 
 
 class NothingToDrawError(InputError):
@@ -133,17 +135,32 @@ class TargetView:
 
     @cached_property
     def set_aside(self) -> NDArray[np.bool_]:
-        """Features that predict the target given all the others, and that instability kept out of the model."""
-        fit, aside = self.fit, np.zeros_like(self.kept)
-        if not fit.has_moments or fit.compared < 2 or not (self.refitted or fit.model.gamma_ > 0) or self.kept.all():
-            return aside
-        problem = fit.problem
-        if not knows_errors(problem.moments):
-            problem = fit.model._problem(with_target_variances(problem.moments))
-        aside[SetScorer(problem, self.index, equal_variance=False).blanket.members] = True
-        if not self.refitted:
-            aside &= (fit.along.coef[0, self.index] != 0) & (self.weights > 0)
-        return aside & ~self.kept
+        """Features that would each clearly improve the fit on those kept, and that instability kept out."""
+        fit = self.fit
+        if not fit.has_moments or fit.compared < 2 or not (self.refitted or fit.model.gamma_ > 0):
+            return np.zeros_like(self.kept)
+        problem, kept, d = fit.problem, np.flatnonzero(self.kept), len(self.coef)
+        gram, products, links = problem.gram, problem.products[self.index], problem.gram[:, kept]
+        loadings = least_squares(links[kept], links)[0]
+        left = gram.diagonal() - np.sum(loadings * links, axis=1)
+        gains = (products - loadings @ products[kept]) ** 2 / np.where(left > _SPANNED * gram.diagonal(), left, np.inf)
+        explained = least_squares(links[kept], products[kept])[0] @ products[kept]
+        least = ROUNDING * (explained + gains.max())
+        if not fit.population:  # The extended BIC's price, as in IGRCV's search: more than the best of d chance gains.
+            rows = effective_rows(problem)
+            least += (problem.pooled[d + self.index, d + self.index] - explained) * np.log(rows * d) / rows
+        useful = (gains > least) & ~self.kept
+        if self.refitted:
+            return np.array([bool(wanted) and self._unsettles(j) for j, wanted in enumerate(useful)])
+        # Where α alone would hold a feature at zero, γ is not the reason.
+        beta = self.coef * problem.scale[:d] / problem.scale[d + self.index]
+        return useful & (np.abs(products - gram @ beta) > fit.model.alpha_)
+
+    def _unsettles(self, feature: int) -> bool:
+        """Whether adding this feature makes the invariant set unstable. The search also drops some faint ones."""
+        test = compare_fits(self.fit.problem, np.append(np.flatnonzero(self.kept), feature), self.index)
+        by_variance = bool(self.fit.tuned and self.fit.tuned.equal_variance)
+        return test.p_value < _EVIDENCE or (by_variance and test.variance_p_value < _EVIDENCE)
 
     @cached_property
     def order(self) -> Indices:
@@ -187,7 +204,7 @@ class TargetView:
             own, links = problem.within[:, pair[:, None], pair], problem.within[:, pair[:, None], others]
             loadings, ranks = least_squares(problem.within[:, others[:, None], others][:, None], links)
             left = own - loadings @ links.mT  # The feature and the target, with the controls regressed out.
-            variance = np.where(left[:, 0, 0] > 1e-9 * own[:, 0, 0], left[:, 0, 0], np.nan)
+            variance = np.where(left[:, 0, 0] > _SPANNED * own[:, 0, 0], left[:, 0, 0], np.nan)
             coef[row], half[row] = left[:, 0, 1] / variance, 0.0
             if not self.fit.population:
                 spare = problem.moments.counts - ranks[:, 0] - 1 - (problem.center != "none")

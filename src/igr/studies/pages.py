@@ -73,11 +73,12 @@ def _standing(errors: dict[str, float], ours: Sequence[str], measure: str) -> st
     best = min(errors, key=errors.__getitem__)
     level = [name for name, error in errors.items() if error <= errors[best] * (1 + _LEVEL)]
     winner = next((name for name in ours if name in level), best)
-    headline = f"The lowest {measure} is {number(errors[best])}, by {winner}"
+    headline = f'"{winner}" has the lowest {measure}, {number(errors[winner])}'
     if others := [name for name in level if name != winner and name not in ours]:
-        headline += f", level with {others[0] if len(others) == 1 else counted(len(others), 'other method')}"
-    behind = [f" {name} has {number(errors[name])}." for name in ours if name in errors and name not in level]
-    return f"{headline}.{''.join(behind)}"
+        headline += ", level with " + (listed(others) if len(others) == 1 else counted(len(others), "other method"))
+    behind = [name for name in sorted(errors, key=errors.__getitem__) if name not in level]
+    shown = [name for name in behind if name in ours] or behind[: 0 if others else 1]
+    return headline + "." + "".join(f' "{name}" has {number(errors[name])}.' for name in shown)
 
 
 def comparison_page(result: Comparison, notes: Sequence[str] = (), command: str = "") -> Page:
