@@ -201,3 +201,9 @@ def test_an_input_is_never_overwritten_and_a_failure_keeps_the_old_model(fit, tm
 def test_the_commands_load_no_heavy_library_until_they_run():
     code = "import sys, igr.cli.main; print({'numpy', 'polars', 'sklearn'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_unequal_variance_reaches_the_estimator(fit, tmp_path):
+    assert fit(TABLE, "--unequal-variance", "--out", tmp_path / "m.json").status == 0
+    assert load(tmp_path / "m.json").equal_variance is False
+    assert "--unequal-variance chooses gamma" in fit(TABLE, "--unequal-variance", "--gamma", 1).err

@@ -107,3 +107,20 @@ def test_any_changed_field_is_refused_or_gives_a_working_model(saved, tmp_path_f
     else:
         assert np.isfinite(model.predict(np.zeros((1, 3)))).all()
         assert "coefficient" in str(model.summary())
+
+
+def test_version_1_still_opens(stored):
+    model = load(stored / "model-1.json")
+    ones = pl.DataFrame({"a": [1.0], "b": [1.0], "c": [1.0]})
+    np.testing.assert_allclose(model.predict(ones), [[1.3764956433592348, 2.366525115779769]], rtol=1e-14)
+    assert (model.always, model.env_weights, model.metadata_) == (["a"], {0: 1, 1: 2}, {"note": "kept"})
+    assert model.summary()["y0", "a"]["witness"] == "(always)"
+
+
+def test_version_1_keeps_its_explanation_and_its_encoding(stored, cli, tmp_path):
+    model = load(stored / "model-1-chosen.json")
+    assert (model.selected_by_, model.invariant_set_) == ("invariant", ("a", "arm=new", "arm=old"))
+    assert (model.invariance_.p_value, model.coef_path_.shape) == (0.4501677442244346, (25, 5))
+    (tmp_path / "new.csv").write_text("arm,c,b,a\nnew,1,1,1\n")
+    run = cli("predict", stored / "model-1-chosen.json", tmp_path / "new.csv")
+    assert float(run.out.split()[1]) == pytest.approx(2.0172711632435023, rel=1e-14)

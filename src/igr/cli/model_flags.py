@@ -24,7 +24,12 @@ class ModelFlags:
     alpha: Annotated[
         float | None, flag("--alpha", "A", "A plain L1 penalty. Without it: 0 with --gamma, otherwise chosen.")
     ] = None
-    select: Annotated[str | None, flag("--select", "RULE", "How gamma is chosen: see IGRCV. [default: auto]")] = None
+    select: Annotated[
+        str | None, flag("--select", "RULE", "How to choose: auto, invariant, holdout or validation. [default: auto]")
+    ] = None
+    unequal_variance: Annotated[
+        bool, typer.Option("--unequal-variance", help="When choosing, let the target's noise differ by environment.")
+    ] = False
     center: Annotated[
         str | None, flag("--center", "C", "The means to remove: pooled, environment or none. [default: pooled]")
     ] = None
@@ -51,8 +56,11 @@ class ModelFlags:
                 check_non_negative(f"--{name}", getattr(self, name))
         if self.center is not None:
             check_choice("--center", self.center, ("pooled", "environment", "none"))
-        if self.gamma is not None and self.select is not None:
-            raise InputError("--select chooses gamma, and --gamma fixes it. Leave out one of them.")
+        if self.select is not None:
+            check_choice("--select", self.select, ("auto", "invariant", "holdout", "validation"))
+        if self.gamma is not None and (self.select or self.unequal_variance):
+            chooser = "--select" if self.select else "--unequal-variance"
+            raise InputError(f"{chooser} chooses gamma, and --gamma fixes it. Leave out one of them.")
 
     def estimator(self, data: "TableMoments") -> "IGR | IGRCV":
         from igr import IGR, IGRCV
@@ -72,7 +80,9 @@ class ModelFlags:
         shared = {name: value for name, value in given.items() if value is not None}
         if self.gamma is not None:
             return IGR(gamma=self.gamma, alpha=self.alpha or 0.0, **shared)
-        return IGRCV(alphas=None if self.alpha is None else [self.alpha], **shared)
+        return IGRCV(
+            alphas=None if self.alpha is None else [self.alpha], equal_variance=not self.unequal_variance, **shared
+        )
 
     def _always(self, data: "TableMoments") -> list[str] | None:
         """A text column stands for the features of all its levels."""

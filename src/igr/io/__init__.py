@@ -1,5 +1,6 @@
 """Tables as people save them: one reader that streams files into moments, arrays or predictions."""
 
+from igr.io.grids import Field, read_field
 from igr.io.options import ReadOptions
 from igr.io.plan import Columns
 from igr.io.predicting import predict_batches
@@ -11,11 +12,13 @@ from igr.io.writing import write_table
 
 __all__ = [
     "Columns",
+    "Field",
     "ReadOptions",
     "Recipe",
     "TableMoments",
     "TableRows",
     "predict_batches",
+    "read_field",
     "read_moments",
     "read_rows",
     "write_table",

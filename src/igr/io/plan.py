@@ -81,6 +81,7 @@ def make_plan(
     options: ReadOptions | None = None,
     recipe: Recipe | None = None,
     time: str | None = None,
+    allow_no_features: bool = False,
     **columns: Unpack[Columns],
 ) -> Plan:
     """Follow `recipe`, whose `env` may be replaced or absent, or else survey the files for one."""
@@ -109,6 +110,8 @@ def make_plan(
     survey = _Survey([CellReader(table, options) for table in opened.values()], columns)
     # Without --env the partitions are the environments, so their folders' names are no features.
     recipe, notes = survey.recipe([*([] if columns.get("env") else dict(parts[0].partition)), *as_names(time)])
+    if not (recipe.columns or allow_no_features):
+        raise InputError(" ".join(["No column is left to use as a feature.", *notes]))
     recipe = recipe.remembering(options)
     return Plan(
         recipe, options, False, notes, surveyed=None if columns.get("features") else survey.index, _opened=opened
@@ -163,8 +166,6 @@ class _Survey:
         self._look_further([name for name, kind in kinds.items() if kind is Kind.EMPTY], kinds)
         used = [name for name, kind in kinds.items() if kind in (Kind.NUMBER, Kind.TEXT)]
         notes = self._left_out(kinds)
-        if not used:
-            raise InputError(" ".join(["No column is left to use as a feature.", *notes]))
         for reader in self._readers:
             if absent := [name for name in used if not reader.table.index.all(name)]:
                 raise InputError(

@@ -57,6 +57,7 @@ def read_rows(
     recipe: Recipe | None = None,
     time: str | None = None,
     keep_incomplete: bool = False,
+    allow_no_features: bool = False,
     **columns: Unpack[Columns],
 ) -> TableRows:
     """Read tables into memory.
@@ -69,6 +70,7 @@ def read_rows(
         time: A column of dates, times or numbers to return apart. It is a feature only if `features` names it,
             and a row that lacks it is kept, with NaT or NaN.
         keep_incomplete: Keep rows with missing values, as NaN (NaT for a time, "" for a label).
+        allow_no_features: Accept a table with nothing but targets, whose own past will be the features.
         **columns: `target`, and any of `env`, `features`, `drop`, `categorical` and `numeric`: see `Columns`.
 
     Examples:
@@ -86,11 +88,11 @@ def read_rows(
     notes: list[str] = []
     tally, blocks, times = Tally(), [], []
     with find_parts(files, notes) as parts:
-        plan = make_plan(parts, options, recipe, time=time, **columns)
+        plan = make_plan(parts, options, recipe, time=time, allow_no_features=allow_no_features, **columns)
         for part in parts:
             found = list(read_blocks(plan, part, tally, also=as_names(time)))
             if time is not None and found:
-                times.append(_times(found, time, plan.options))
+                times.append(read_times(found, time, plan.options))
             blocks += [replace(block, batch=Batch(pl.DataFrame())) for block in found]  # The text can go.
     if not tally.kept and not (keep_incomplete and blocks):
         raise tally.nothing_left()
@@ -113,7 +115,7 @@ def read_rows(
     return TableRows(matrix[:, :d], y, env, when, final, dropped, tuple(notes))
 
 
-def _times(blocks: list[Block], name: str, options: ReadOptions) -> NDArray[Any]:
+def read_times(blocks: list[Block], name: str, options: ReadOptions) -> NDArray[Any]:
     """One file's times. A time that is missing is NaT or NaN."""
     reader, table = blocks[0].reader, blocks[0].reader.table
     place = table.index.find(name)

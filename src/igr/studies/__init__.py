@@ -5,16 +5,34 @@ from typing import TYPE_CHECKING, Any
 
 # Names load on first use, so that one study does not wait for the others' libraries.
 _HOMES = {
+    "ClimateDesign": "climate_design",
+    "ClimateResult": "climate_result",
     "Comparison": "comparison",
     "MethodResult": "comparison",
     "compare": "comparing",
     "load_stocks": "stock_data",
+    "run_climate_study": "climate",
     "run_stock_study": "stock",
+    "simulate_field": "climate_simulation",
 }
 
-__all__ = ["Comparison", "MethodResult", "compare", "load_stocks", "run_stock_study"]
+__all__ = [
+    "ClimateDesign",
+    "ClimateResult",
+    "Comparison",
+    "MethodResult",
+    "compare",
+    "load_stocks",
+    "run_climate_study",
+    "run_stock_study",
+    "simulate_field",
+]
 
 if TYPE_CHECKING:
+    from igr.studies.climate import run_climate_study
+    from igr.studies.climate_design import ClimateDesign
+    from igr.studies.climate_result import ClimateResult
+    from igr.studies.climate_simulation import simulate_field
     from igr.studies.comparing import compare
     from igr.studies.comparison import Comparison, MethodResult
     from igr.studies.stock import run_stock_study

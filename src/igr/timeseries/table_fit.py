@@ -1,11 +1,8 @@
 """From tables of raw time series to the moments that `igr fit` needs."""
 
-import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -17,7 +14,7 @@ from igr.core.moments import Moments
 from igr.estimators.diagnostics import FEWEST_ROWS
 from igr.io import Columns, ReadOptions, Recipe, TableMoments, TableRows, read_rows
 from igr.io.dates import parse_times
-from igr.io.names import as_names, counted, fold
+from igr.io.names import counted, fold
 from igr.io.parts import Files
 from igr.timeseries.lag_recipe import KEY, LagRecipe
 from igr.timeseries.periods import CALENDAR_PERIODS, period_labels
@@ -25,7 +22,6 @@ from igr.timeseries.times import Times, is_dated, time_text
 
 _FEWEST_TIMES = 28
 _MOST_BLOCKS = 4
-_NO_FEATURE = "No column is left to use as a feature."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,21 +101,13 @@ def read_time_series(
 
 
 def _read_training(files: Files, timing: TimeOptions, options: ReadOptions, columns: Columns) -> TableRows:
-    read = partial(read_rows, files, options=options, time=timing.time, keep_incomplete=bool(timing.lags))
-    try:
-        return read(**columns)
-    except InputError as error:
-        if not (any(timing.lags) and str(error).startswith(_NO_FEATURE)):
-            raise
-        left_out = str(error).removeprefix(_NO_FEATURE)
-    paths = [files] if isinstance(files, str | os.PathLike) else files
-    if any(str(path) == "-" or Path(path).is_fifo() for path in paths):
-        raise InputError("A table with only its target is read twice, which a pipe does not allow. Save it as a file.")
-    # The reader wants a feature, but with lags the targets' own past is one.
-    targets = tuple(name.strip() for names in as_names(columns["target"]) for name in names.split(","))
-    recipe = Recipe(columns=(), targets=targets, missing=tuple(options.missing), not_missing=tuple(options.not_missing))
-    table = read(recipe=recipe, env=columns.get("env"))
-    return replace(table, notes=(*table.notes, f"Only the target's own past is used.{left_out}"))
+    lagged, past = bool(timing.lags), any(timing.lags)
+    table = read_rows(
+        files, options=options, time=timing.time, keep_incomplete=lagged, allow_no_features=past, **columns
+    )
+    return (
+        table if table.recipe.columns else replace(table, notes=(*table.notes, "Only the target's own past is used."))
+    )
 
 
 def _placed(table: TableRows, column: str | None, notes: list[str]) -> TableRows:

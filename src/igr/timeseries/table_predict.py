@@ -14,7 +14,7 @@ from igr.io.blocks import read_blocks
 from igr.io.names import Names, as_names, fold
 from igr.io.parts import Files, find_parts
 from igr.io.plan import make_plan
-from igr.io.rows import _times as read_times
+from igr.io.rows import read_times
 from igr.io.tally import Tally
 from igr.timeseries.lag_recipe import KEY, LagRecipe
 from igr.timeseries.times import Times
