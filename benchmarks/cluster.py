@@ -24,6 +24,7 @@ from timing import print_table, seconds, simulate
 
 from igr import Moments, prediction_variation
 from igr.cluster import checkpoint, connect
+from igr.core.arrays import Floats
 from igr.core.limits import MAX_MOMENTS_GB
 from igr.core.problem import Problem
 from igr.core.progress import logger
@@ -33,8 +34,8 @@ from igr.core.scan.exact import subset_count
 from igr.core.scan.panels import GROUP, pack, scan_input
 
 HOUR = 3600.0
-FITTED = [(400, 4), (120, 5), (40, 7)]
-CHECKED = [(1500, 3, 2), (550, 4, 2), (70, 6, 2), (32, 9, 2), (300, 4, 5), (250, 4, 11)]
+FITTED = [(1000, 4), (220, 5), (100, 6)]
+CHECKED = [(3000, 3, 2), (600, 4, 2), (60, 7, 2), (450, 4, 5), (350, 4, 11)]
 LARGEST_SAMPLED = 4500
 SAMPLED_BLOCKS = 8
 scan = partial(prediction_variation, max_subsets=np.inf)
@@ -45,13 +46,9 @@ def problem(d: int, environments: int = 2) -> Problem:
 
 
 def core_seconds(d: int, k: int, environments: int = 2) -> float:
-    """CPU time on one thread, the least of two."""
-    moments, times = problem(d, environments), []
-    for _ in range(2):
-        start = time.process_time()
-        scan(moments, k, 1)
-        times.append(time.process_time() - start)
-    return min(times)
+    moments, start = problem(d, environments), time.process_time()
+    scan(moments, k, 1)
+    return time.process_time() - start
 
 
 @dataclass(frozen=True)
@@ -114,6 +111,11 @@ def timed(place: AbstractContextManager[Any], moments: Problem, k: int) -> tuple
     return time.perf_counter() - start, time.process_time() - cpu, (found.weights.tolist(), found.witnesses)
 
 
+def worker_seconds(dask_worker: Any) -> Floats:
+    """CPU time, and wall time spent inside tasks. The share of the latter shows stalls even on a busy machine."""
+    return np.array([time.process_time(), dask_worker.digests_total["compute-duration"]])
+
+
 def overheads(model: CostModel, length: float, k: int = 4) -> Iterator[list[object]]:
     cores = cpu_count()
 
@@ -130,12 +132,12 @@ def overheads(model: CostModel, length: float, k: int = 4) -> Iterator[list[obje
     options = {"n_workers": cores, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(**options) as cluster, connect(cluster) as client:
         scan(problem(100), k)  # The workers load the kernels, as this process has.
-        before = sum(client.run(time.process_time).values())
+        before = sum(client.run(worker_seconds).values())
         wall, cpu, found = timed(connect(cluster.scheduler_address), moments, k)
-        cpu += sum(client.run(time.process_time).values()) - before
-    yield row(f"{cores} worker processes", d, (wall, cpu, found), local)
+        theirs, busy = sum(client.run(worker_seconds).values()) - before
+    yield row(f"{cores} workers, busy {busy / cores / wall:.0%} of the time", d, (wall, cpu + theirs, found), local)
 
-    d = model.reach(k, cores * length / 5)
+    d = model.reach(k, cores * length / 6)
     moments = problem(d)
     local = timed(nullcontext(), moments, k)
     yield row(f"{cores} threads", d, local, local)
@@ -151,7 +153,7 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         scan(problem(20), 4)
         model = CostModel.measured()
-        print_table(["Scan", "Run on", "Seconds", "Overhead", "CPU seconds", "Overhead"], overheads(model, length))
-        print(f"a = {model.a * 1e9:.2f} ns, b = {model.b * 1e9:.1f} ns, fitted to (d, k) = {FITTED}\n")
+        print(f"a = {model.a * 1e9:.2g} ns, b = {model.b * 1e9:.2g} ns, fitted to (d, k) = {FITTED}\n")
         print_table(["d", "k", "Environments", "Scan", "Model", "Measured", "Ratio"], checks(model))
         print_table(["k (projected d in an hour)", "1 core", "100 cores", "1,000 cores"], projections(model))
+        print_table(["Scan", "Run on", "Seconds", "Overhead", "CPU seconds", "Overhead"], overheads(model, length))

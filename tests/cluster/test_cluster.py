@@ -203,6 +203,16 @@ def test_a_worker_that_sees_another_file_says_so(client, tmp_path, monkeypatch, 
         read_moments(path, target="y")
 
 
+def test_the_stock_study(client, cli, tmp_path):
+    np.save(tmp_path / "stock_log_return.npy", np.random.default_rng(0).normal(size=(3, 1450)).cumsum(axis=0))
+    (tmp_path / "snp100.csv").write_text("Symbol\nAMT\nSPG\nKO")
+    study = ("reproduce", "stock", "--data", tmp_path, "--methods", "igr,ridge", "--repeats", 3, "--json")
+    with tasks_of(client) as ran:
+        found = cli(*study, "--scheduler", client.scheduler.address).json
+    assert ran.total() >= 2
+    assert found == cli(*study).json
+
+
 def test_the_climate_study(client, cli, tmp_path):
     pytest.importorskip("xarray")
     files = write_yearly_files(simulate_field(spacing=30), tmp_path)

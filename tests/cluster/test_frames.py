@@ -68,6 +68,10 @@ def test_partial_fit_and_prediction_by_partition(table):
         lambda part: pd.Series(model.predict(part), part.index), meta=(None, float)
     )
     np.testing.assert_allclose(predictions.compute(), expected.predict(table[FEATURES]), rtol=0, atol=1e-9)
+    with pytest.raises(InputError, match="map_partitions"):
+        model.predict(frame[FEATURES])
+    with pytest.raises(InputError, match='only one has "c", "count"'):
+        model.partial_fit(frame[["a", "b", "count"]], frame.y, env=frame.site)
 
 
 def test_a_bad_cell_is_placed_in_the_first_partition_that_has_one(table):

@@ -1,6 +1,7 @@
 """Reaching a Dask scheduler, or saying within seconds why not."""
 
 import asyncio
+import logging
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -48,12 +49,26 @@ def connect(scheduler: Any, *, timeout: float = 5.0) -> Iterator[Any]:
                     f"scheduler must be a Dask client, a cluster or an address {_EXAMPLE}, not {scheduler!r}."
                 )
             client = distributed.Client(scheduler, set_as_default=False)
-            stack.callback(client.close)
+            stack.callback(_close, client)
         if client.asynchronous or client.status != "running":
             state = "asynchronous" if client.asynchronous else client.status
             raise InputError(f"The Dask client is {state}. Give an open, blocking client or the scheduler's address.")
         with Workers(client).in_use():
             yield client
+
+
+def _close(client: Any) -> None:
+    """A client that has lost its scheduler logs a traceback when it is stopped from trying to reconnect."""
+    log, lost = logging.getLogger("distributed.client"), client.status != "running"
+
+    def wanted(record: logging.LogRecord) -> bool:
+        return not lost
+
+    log.addFilter(wanted)
+    try:
+        client.close()
+    finally:
+        log.removeFilter(wanted)
 
 
 def _probe(address: str, timeout: float) -> None:
@@ -85,8 +100,8 @@ async def _identify(address: str, timeout: float) -> Any:
     from distributed.comm import connect as open_comm
 
     # Dask retries until its time is up, and must give up first in order to say why.
-    async with asyncio.timeout(timeout):
-        comm = await open_comm(address, timeout=0.8 * timeout, **Security().get_connection_args("client"))
+    async with asyncio.timeout(1.1 * timeout):
+        comm = await open_comm(address, timeout=timeout, **Security().get_connection_args("client"))
         try:
             await comm.write({"op": "identity", "reply": True})
             return (await comm.read())["type"]
@@ -95,10 +110,10 @@ async def _identify(address: str, timeout: float) -> Any:
 
 
 def _cause(error: BaseException, timeout: float) -> str:
-    if isinstance(error, TimeoutError):
+    # Dask gives only its last attempt's error, which on a closed port is either of these.
+    closed = isinstance(error.__cause__, TimeoutError) or "ConnectionRefusedError" in str(error.__cause__)
+    if closed or isinstance(error, TimeoutError):
         return f"nothing answered within {timeout:g} s"
-    if "ConnectionRefusedError" in str(error.__cause__):
-        return "the connection was refused"
     if isinstance(error, OSError | TypeError | RuntimeError):
         return str(error.__cause__ or "") or str(error)
     return "what answers there is not Dask"

@@ -7,8 +7,6 @@ from functools import reduce
 from operator import add
 from typing import Any, TypeVar
 
-from narwhals.dependencies import is_dask_dataframe
-
 from igr.core.errors import InputError
 from igr.core.workers import Workers, active_workers
 
@@ -19,7 +17,7 @@ _SAME_FRAME = 'Take all from one Dask data frame, as in fit(frame[features], fra
 
 
 def is_partitioned(X: Any) -> bool:
-    return is_dask_dataframe(X)
+    return isinstance(X, getattr(sys.modules.get("dask.dataframe"), "DataFrame", ()))
 
 
 def beside(X: Any) -> AbstractContextManager[None]:

@@ -70,6 +70,8 @@ class MomentsRegressor(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _matrix(self, X: Any) -> NDArray[Any]:
         """X as scikit-learn would accept it. Finiteness is left to our own check, which names the column."""
+        if is_partitioned(X):
+            raise InputError("X is a Dask data frame. Predict in each partition with X.map_partitions, or compute it.")
         X = as_numbers(X, "X") if np.ma.is_masked(X) else frame_to_array(X, "X")
         return check_array(X, ensure_all_finite=False, estimator=self, input_name="X")
 

@@ -10,6 +10,7 @@ import typer
 from igr.cli import terminal
 from igr.cli.cluster_flags import Scheduler, running_on
 from igr.cli.options import AsJson, check_output, flag, with_groups
+from igr.cli.report_flag import Report, check_report, command_line, save_report
 from igr.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -78,6 +79,7 @@ def climate(
     edges: Annotated[Path | None, flag("--edges", "F.csv", "Write the graph's edges: .csv, .tsv or .parquet.")] = None,
     jobs: Annotated[int | None, flag("--jobs", "N", "Processes for the repeats. Without it, all that help.")] = None,
     scheduler: Scheduler = None,
+    report: Report = None,
     as_json: AsJson = False,
 ) -> None:
     """Predict regions of a daily field in another year, and compare methods. The defaults are the paper's study.
@@ -85,12 +87,13 @@ def climate(
     \b
     Example:
       igr climate slp.1950.nc slp.2000.nc slp.2010.nc slp.2020.nc --map slp.png
-      igr climate data/ --train 2001,2005 --validation 2008 --test 2010 --components auto
+      igr climate data/ --train 2001,2005 --validation 2008 --test 2010 --components auto --report slp.html
     """
     import polars as pl
 
     from igr.core.threads import thread_count
     from igr.io import write_table
+    from igr.io.grids import _paths as grid_files
     from igr.io.grids import read_field
     from igr.report.climate_map import check_map_path, check_regions, save_climate_map
     from igr.studies.climate import run_climate_study
@@ -100,14 +103,16 @@ def climate(
     shown = regions and [f"R{name.strip().lstrip('Rr')}" for name in regions.split(",")]
     # A slip must not come to light only after the study has run.
     thread_count(jobs)
+    inputs = grid_files(files)  # The checks would take a folder for one of tables.
     for output in (map_file, edges):
-        check_output(output, files)
+        check_output(output, inputs)
+    check_report(report, inputs, [map_file, edges])
     if map_file:
         check_map_path(map_file)
     if edges and not edges.name.lower().endswith((".csv", ".tsv", ".csv.gz", ".parquet")):
         raise InputError(f"Cannot write the edges as {edges}. End the name with .csv, .tsv, .csv.gz or .parquet.")
-    if shown and not map_file:
-        raise InputError("--regions chooses what the map shows. Add --map F.png.")
+    if shown and not (map_file or report):
+        raise InputError("--regions chooses what the map shows. Add --map F.png or --report F.html.")
     if shown and isinstance(design.components, int):
         check_regions(shown, [f"R{number + 1}" for number in range(design.components)])
 
@@ -126,6 +131,10 @@ def climate(
         options = {"targets": result.targets, "regions": shown or None, "most_arrows": arrows}
         save_climate_map(map_file, result.components, result.edges, result.title, **options)
         terminal.note(f"Drew the map in {map_file}.")
+    if report:
+        from igr.studies.pages import climate_page
+
+        save_report(climate_page(result, command_line(), regions=shown or None, most_arrows=arrows), report)
 
 
 def _years(name: str, text: str) -> list[int]:

@@ -9,6 +9,7 @@ from igr.cli import terminal
 from igr.cli.cluster_flags import CheckpointFile, Scheduler, running_on
 from igr.cli.model_flags import ModelFlags
 from igr.cli.options import AsJson, ColumnFlags, ReadFlags, Tables, check_output, flag, with_groups
+from igr.cli.report_flag import UNCHANGED, Report, check_report, command_line, save_report
 from igr.cli.time_series import TimeFlags
 from igr.core.errors import InputError
 
@@ -29,6 +30,7 @@ def fit(
         list[Path] | None, flag("--validation", "FILE", "Rows from a shifted environment, to choose gamma on.")
     ] = None,
     out: Annotated[Path | None, flag("--out", "MODEL.json", "Save the model, for igr predict.")] = None,
+    report: Report = None,
     as_json: AsJson = False,
     settings: ModelFlags,
     timing: TimeFlags,
@@ -40,7 +42,7 @@ def fit(
 
     \b
     Example:
-      igr fit sites.csv --target outcome --env site --out model.json
+      igr fit sites.csv --target outcome --env site --out model.json --report fit.html
       igr fit 2023.xlsx 2024.xlsx --target yield --drop plot --gamma 2
       igr fit daily.csv --target demand --time date --lags 1-7 --period year
     """
@@ -49,6 +51,7 @@ def fit(
     if validation and settings.gamma is not None:
         raise InputError("--validation chooses gamma, and --gamma fixes it. Leave out one of them.")
     check_output(out, [*files, *(validation or [])])
+    check_report(report, [*files, *(validation or [])], [out, checkpoint])
     with running_on(scheduler, checkpoint, out):
         if timing.wanted:
             data, held_out, metadata = timing.read(files, validation, columns, reading)
@@ -56,13 +59,13 @@ def fit(
             data = read_moments(files, options=reading.options(), **columns.chosen())
             held_out = read_moments(validation, options=reading.options(), recipe=data.recipe) if validation else None
             metadata = {"recipe": data.recipe.to_dict()}
-        for note in data.notes:
-            terminal.note(note)
+        notes = list(data.notes)
         arguments: dict[str, Any] = {}
         if held_out:
-            for note in held_out.notes:
-                terminal.note(f"In the validation rows: {note}")
+            notes += [f"In the validation rows: {note}" for note in held_out.notes]
             arguments["validation"] = held_out.moments
+        for note in notes:
+            terminal.note(note)
 
         model = settings.estimator(data).fit_moments(data.moments, **arguments)
     model.metadata_ |= metadata
@@ -71,6 +74,10 @@ def fit(
     _show(model, data, as_json)
     if out:
         terminal.note(f"Saved the model to {out}.")
+    if report:
+        from igr.report.fit_page import fit_page
+
+        save_report(fit_page(model, notes=notes or [UNCHANGED], command=command_line()), report)
 
 
 def _show(model: "IGR | IGRCV", data: "TableMoments", as_json: bool) -> None:

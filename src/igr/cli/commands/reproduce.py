@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from igr.cli import terminal
+from igr.cli.cluster_flags import Scheduler, running_on
 from igr.cli.options import AsJson, check_output, flag
 from igr.core.errors import InputError, check_count
 
@@ -56,6 +57,7 @@ def stock(
     ] = False,
     screen: Annotated[int | None, flag("--screen", "N", "How many features icp, eills and fair search.")] = None,
     jobs: Annotated[int | None, flag("--jobs", "N", "Processes. Without it, all that help.")] = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Predict stocks' daily returns, and print the paper's figures beside ours.
@@ -83,16 +85,17 @@ def stock(
 
         save_drift_figure(coefficient_drift(stocks, chosen[0]), figure)
         terminal.note(f"Saved the figure to {figure}.")
-    scores = study.run_stock_study(
-        stocks,
-        k,
-        repeats,
-        methods=names,
-        tickers=stocks.tickers if all_stocks else chosen,
-        screen=screen,
-        fresh_pcmci=fresh_pcmci,
-        n_jobs=jobs,
-    )
+    with running_on(scheduler):
+        scores = study.run_stock_study(
+            stocks,
+            k,
+            repeats,
+            methods=names,
+            tickers=stocks.tickers if all_stocks else chosen,
+            screen=screen,
+            fresh_pcmci=fresh_pcmci,
+            n_jobs=jobs,
+        )
     labels = {name: study.label(name, k) for name in names}
     if as_json:
         terminal.show_json({ticker: {name: asdict(s) for name, s in row.items()} for ticker, row in scores.items()})

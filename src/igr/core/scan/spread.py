@@ -14,7 +14,7 @@ from igr.core.workers import Workers
 # The first block not yet finished, and the best so far, which may already draw on later blocks.
 Steps = Generator[tuple[int, Best], None, None]
 
-_WORK_A_SECOND = 2**31
+_WORK_A_SECOND = 2**32  # Subsets times their cost, as in `Stage.block_size`. It need only be roughly right.
 _MOST_TASKS_A_SECOND = 100  # Well within what one scheduler can place.
 _SHORTEST_SECONDS = 0.05
 
