@@ -13,6 +13,7 @@ def test_the_demo_prints_the_truth_beside_the_fit(cli):
 
 def test_its_files_lead_from_a_csv_to_the_same_model_and_to_predictions(cli, tmp_path):
     farms, new, model, out = (tmp_path / name for name in ("farms.csv", "new.csv", "model.json", "out.csv"))
+    farms.write_text("The rows of an earlier run, which are replaced.")
     assert cli("demo", "--csv", farms, "--new-csv", new, "--seed", 3).status == 0
     fit = cli("fit", farms, "--target", "harvest", "--env", "farm", "--out", model, "--json").json
     assert list(fit["coef"].values()) == pytest.approx(run_demo(seed=3).model.coef_)

@@ -15,21 +15,29 @@ if TYPE_CHECKING:
     from igr.report.page import Page
 
 Report = Annotated[Path | None, flag("--report", "F.html", "Write one page with the finding and its figures.")]
+UNCHANGED = "No row was dropped, and no column was encoded."
 
 
 def check_report(report: Path | None, inputs: Sequence[Path] = (), outputs: Sequence[Path | None] = ()) -> None:
     """Refuse, before any work is done, a page that cannot be written or that would replace another of the files."""
-    if report is None:
-        return
-    check_output(report, list(inputs))
+    if report is not None:
+        check_destination(report, (".html", ".htm"), inputs, outputs)
+
+
+def check_destination(
+    path: Path, endings: Sequence[str], inputs: Sequence[Path] = (), outputs: Sequence[Path | None] = ()
+) -> None:
+    """`check_report` for a file of any kind."""
     # In `--report a.csv b.csv` the page's name was forgotten, and a.csv is data.
-    if report.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"Cannot write the report as {report}. End the name with .html.")
-    target = Path(os.path.realpath(report))
+    if not path.is_dir() and path.suffix.lower() not in endings:
+        raise InputError(f"Cannot write {path}. End the name with {endings[0]}.")
+    if inputs or not path.is_file():  # An existing file is compared with the inputs, and there may be none.
+        check_output(path, list(inputs))
+    target = Path(os.path.realpath(path))
     if not os.access(target.parent, os.W_OK | os.X_OK):
-        raise InputError(f"Cannot write {report}: the folder {target.parent} is not writable. Choose another.")
+        raise InputError(f"Cannot write {path}: the folder {target.parent} is not writable. Choose another.")
     if any(output and Path(os.path.realpath(output)) == target for output in outputs):
-        raise InputError(f"{report} is given for the report and for another output. Give each its own name.")
+        raise InputError(f"{path} is given for two outputs. Give each its own name.")
 
 
 def command_line() -> str:

@@ -19,7 +19,7 @@ from matplotlib.ticker import MaxNLocator
 from igr.core.arrays import Floats
 from igr.core.text import printable
 
-# Okabe and Ito's colours, which stay apart in every common form of colour blindness. Shapes and dashes repeat them.
+# Okabe and Ito's palette for colour-blind readers, with an orange dark enough for text. Shapes and dashes repeat it.
 BLUE, ORANGE, GREY = "#0072b2", "#c85200", "#8c939b"
 SERIES = (("#0072b2", "o"), ("#e69f00", "s"), ("#009e73", "^"), ("#cc79a7", "D"), ("#56b4e9", "v"), ("#d55e00", "P"))
 INK, MUTED, FAINT = "#1c2430", "#58616c", "#e6e9ed"

@@ -7,6 +7,7 @@ import typer
 
 from igr.cli import terminal
 from igr.cli.options import AsJson, ColumnFlags, ReadFlags, Tables, flag, with_groups
+from igr.cli.report_flag import UNCHANGED, Report, check_report, command_line, save_report
 
 if TYPE_CHECKING:
     from igr.studies import Comparison
@@ -47,6 +48,7 @@ def compare(
         str | None, flag("--reference", "LABEL", "The unperturbed environment, for drig. Without it, the first.")
     ] = None,
     jobs: Annotated[int | None, flag("--jobs", "N", "Processes. Without it, all that help.")] = None,
+    report: Report = None,
     as_json: AsJson = False,
     reading: ReadFlags,
 ) -> None:
@@ -54,7 +56,7 @@ def compare(
 
     \b
     Example:
-      igr compare sites.csv --target outcome --env site
+      igr compare sites.csv --target outcome --env site --report compare.html
       igr compare 2021.csv 2022.csv 2023.csv --target yield --test 2024.csv --methods igr,ridge,anchor
     """
     from igr.core.moments_file import is_moments_file
@@ -64,23 +66,28 @@ def compare(
 
     names = comparing.compared_names(methods)
     Options(center=center, k=k, screen=screen)  # A slip in a flag is reported before a large file is read.
+    check_report(report, [*files, *(test or []), *(validation or [])])
     # Tuning with few environments divides the rows, and their number is known only after reading.
     streamed = validation or any(file.is_file() and is_moments_file(file) for file in files)
     data = (read_moments if streamed else read_rows)(files, options=reading.options(), **columns.chosen())
-    for note in data.notes:
-        terminal.note(note)
+    notes = list(data.notes)
     given: dict[str, Any] = {"feature_names": data.recipe.feature_names, "target_names": data.recipe.targets}
     given |= {"X": data.moments} if isinstance(data, TableMoments) else {"X": data.X, "y": data.y, "env": data.env}
     for role, paths in (("test", test), ("validation", validation)):
         if paths:
             held_out = read_moments(paths, options=reading.options(), recipe=data.recipe)
-            for note in held_out.notes:
-                terminal.note(f"In the {role} rows: {note}")
+            notes += [f"In the {role} rows: {note}" for note in held_out.notes]
             given[role] = held_out.moments
+    for note in notes:
+        terminal.note(note)
     result = comparing.compare(
         **given, methods=names, k=k, center=center, screen=screen, reference=reference, n_jobs=jobs
     )
     _show(result, as_json)
+    if report:
+        from igr.studies.pages import comparison_page
+
+        save_report(comparison_page(result, notes or [UNCHANGED], command_line()), report)
 
 
 def _show(result: "Comparison", as_json: bool) -> None:

@@ -6,9 +6,8 @@ from typing import Annotated
 import typer
 
 from igr.cli import terminal
-from igr.cli.options import check_output, flag
-from igr.cli.report_flag import Report, check_report, command_line, save_report
-from igr.core.errors import InputError
+from igr.cli.options import flag
+from igr.cli.report_flag import Report, check_destination, check_report, command_line, save_report
 
 
 def register(app: typer.Typer) -> None:
@@ -35,12 +34,8 @@ def demo(
 
     check_report(report)
     tables = [(path, shifted) for path, shifted in ((csv, False), (new_csv, True)) if path]
-    for path, _ in tables:
-        check_output(path, [])
-        if path.suffix.lower() != ".csv":
-            raise InputError(f"Cannot write the rows as {path}. End the name with .csv.")
-    if csv and new_csv and csv.resolve() == new_csv.resolve():
-        raise InputError(f"{csv} is given for both --csv and --new-csv. Give each its own name.")
+    for path, shifted in tables:
+        check_destination(path, [".csv"], outputs=[report, csv if shifted else new_csv])
 
     result = run_demo(rows, seed)
     farms = len(result.model.environments_)
