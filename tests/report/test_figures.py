@@ -158,3 +158,9 @@ def test_long_names_that_differ_in_the_middle_stay_different():
 def test_numbers():
     values = (-0.0, -1234.6, 999.7, 0.000012345, 2.5e9, np.nan)
     assert [number(value) for value in values] == ["0", "−1,235", "1,000", "1.23e−5", "2.5e9", "–"]
+    assert (number(100, 2), number(99.7, 2), number(5349.2, 4), number(1, zeros=True)) == (
+        "100",
+        "100",
+        "5,349",
+        "1.00",
+    )

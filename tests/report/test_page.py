@@ -178,6 +178,8 @@ def test_a_climate_study_s_page(tab, tmp_path):
     design = ClimateDesign(components=6, threshold=0.2, methods="igr,lasso", repeats=2)
     result = run_climate_study(simulate_field(spacing=15), design, n_jobs=1)
     assert opened(tab, tmp_path, climate_page(result).html()) == []
+    best = min(result.scores, key=lambda name: result.scores[name].mean)
+    assert tab.inner_text("h1").lower().startswith(f'"{best}" has the lowest')
     assert set(result.targets) <= set(tab.locator(".wide text").all_text_contents())
 
 

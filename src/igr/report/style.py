@@ -47,11 +47,8 @@ def number(value: float, digits: int = 3, *, zeros: bool = False) -> str:
     """A number as people write it, with a real minus sign. `zeros` keeps those at the end."""
     if math.isnan(value):
         return "–"
-    text = (
-        f"{value:,.0f}"
-        if 10 ** max(digits - 1, 3) <= abs(value) + 0.5 < 1e6
-        else f"{value + 0.0:{'#' * zeros}.{digits}g}"
-    )
+    whole = min(10**digits, 1000 if digits < 5 else math.inf) <= abs(value) + 0.5 < 1e6
+    text = f"{value:,.0f}" if whole else f"{value + 0.0:{'#' * zeros}.{digits}g}"
     return text.rstrip(".").replace("e+0", "e").replace("e-0", "e-").replace("e+", "e").replace("-", "−")
 
 

@@ -70,14 +70,12 @@ def demo_page(demo: Demo, command: str = "") -> Page:
 
 def _standing(errors: dict[str, float], ours: Sequence[str], measure: str) -> str:
     """A headline on who won, which says so when IGR did not."""
-    best = min(errors, key=errors.__getitem__)
-    level = [name for name, error in errors.items() if error <= errors[best] * (1 + _LEVEL)]
-    winner = next((name for name in ours if name in level), best)
-    headline = f'"{winner}" has the lowest {measure}, {number(errors[winner])}'
-    if others := [name for name in level if name != winner and name not in ours]:
-        headline += ", level with " + (listed(others) if len(others) == 1 else counted(len(others), "other method"))
-    behind = [name for name in sorted(errors, key=errors.__getitem__) if name not in level]
-    shown = [name for name in behind if name in ours] or behind[: 0 if others else 1]
+    best, *rest = sorted(errors, key=errors.__getitem__)
+    level = [name for name in rest if errors[name] <= errors[best] * (1 + _LEVEL)]
+    headline = f'"{best}" has the lowest {measure}, {number(errors[best])}'
+    if level:
+        headline += f", about level with {listed(sorted(level, key=lambda name: name not in ours), most=2)}"
+    shown = [name for name in rest if name in ours and name not in level] or rest[: 0 if level else 1]
     return headline + "." + "".join(f' "{name}" has {number(errors[name])}.' for name in shown)
 
 
