@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from distributed import LocalCluster
+from distributed import LocalCluster, get_task_stream
 from joblib import cpu_count
 from scipy.optimize import nnls
 from threadpoolctl import threadpool_limits
@@ -24,7 +24,6 @@ from timing import print_table, seconds, simulate
 
 from igr import Moments, prediction_variation
 from igr.cluster import checkpoint, connect
-from igr.core.arrays import Floats
 from igr.core.limits import MAX_MOMENTS_GB
 from igr.core.problem import Problem
 from igr.core.progress import logger
@@ -111,11 +110,6 @@ def timed(place: AbstractContextManager[Any], moments: Problem, k: int) -> tuple
     return time.perf_counter() - start, time.process_time() - cpu, (found.weights.tolist(), found.witnesses)
 
 
-def worker_seconds(dask_worker: Any) -> Floats:
-    """CPU time, and wall time spent inside tasks. The share of the latter shows stalls even on a busy machine."""
-    return np.array([time.process_time(), dask_worker.digests_total["compute-duration"]])
-
-
 def overheads(model: CostModel, length: float, k: int = 4) -> Iterator[list[object]]:
     cores = cpu_count()
 
@@ -132,9 +126,13 @@ def overheads(model: CostModel, length: float, k: int = 4) -> Iterator[list[obje
     options = {"n_workers": cores, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(**options) as cluster, connect(cluster) as client:
         scan(problem(100), k)  # The workers load the kernels, as this process has.
-        before = sum(client.run(worker_seconds).values())
-        wall, cpu, found = timed(connect(cluster.scheduler_address), moments, k)
-        theirs, busy = sum(client.run(worker_seconds).values()) - before
+        before = sum(client.run(time.process_time).values())
+        with get_task_stream(client) as tasks:
+            wall, cpu, found = timed(connect(cluster.scheduler_address), moments, k)
+        theirs = sum(client.run(time.process_time).values()) - before
+    # The share of the time spent inside tasks shows a stall even on a busy machine.
+    spans = [span for task in tasks.data for span in task["startstops"] if span["action"] == "compute"]
+    busy = sum(span["stop"] - span["start"] for span in spans)
     yield row(f"{cores} workers, busy {busy / cores / wall:.0%} of the time", d, (wall, cpu + theirs, found), local)
 
     d = model.reach(k, cores * length / 6)
