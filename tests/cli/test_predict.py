@@ -34,10 +34,10 @@ def test_one_output_row_per_input_row(cli, model, tmp_path):
     fitted = load(model)
     dose, marker, a, b = fitted.coef_
     assert marker == 0 and dose and b - a
-    expected = np.array([0.5 * dose + b, np.nan, np.nan, np.nan, 2 * dose + a, np.nan]) + fitted.intercept_
+    expected = np.array([0.5 * dose + b, np.nan, np.nan, np.nan, 2 * dose + a, np.nan, np.nan]) + fitted.intercept_
     np.testing.assert_allclose(predictions(run), expected)
-    assert pl.read_csv(run.out.encode())["prediction"].is_nan().sum() == 4
-    assert "No prediction for 4 rows" in run.err and '"c" (on line 4' in run.err
+    assert pl.read_csv(run.out.encode())["prediction"].is_nan().sum() == 5
+    assert "No prediction for 5 rows" in run.err and '"c" (on line 4' in run.err
 
 
 @pytest.mark.parametrize("name", ["p.csv", "p.tsv", "p.csv.gz", "p.parquet"])
@@ -113,3 +113,24 @@ def test_corrupt_truncated_and_wrong_model_files(cli, model, tmp_path):
     for message, content in cases.items():
         run = cli("predict", put(model, content), tmp_path / "t.csv")
         assert run.status == 2 and message in run.err
+
+
+@pytest.mark.parametrize("block", [4, 2**20])
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("a,b\n" + "1,1\n" * 5 + "5,5\n", [2] * 5 + [10]),
+        ("a,b\n" + "1.111,1.111\n" * 5 + "5.555,5.555\n", [2.222] * 5 + [11.11]),
+        ("a,b\n1,2\n3,4\nNA,NA\n,\n\n", [3, 7, np.nan, np.nan]),
+        ("a,b\n1,2\n3,4\n5,6\n,\nSource: simulated\n", [3, 7, 11]),
+        ('a\n1\n\n2\n""\n\n\n', [1, np.nan, 2, np.nan]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The target")
+def test_last_rows_are_predicted(cli, tmp_path, monkeypatch, content, expected, block):
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", block)
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 2)), columns=["a", "b"])
+    X = X[content.split()[0].split(",")]
+    IGR(gamma=0.0).fit(X, X.sum(axis=1), env=[0, 1] * 10).save(tmp_path / "m.json")
+    run = cli("predict", tmp_path / "m.json", put(tmp_path / "new.csv", content))
+    assert predictions(run).tolist() == pytest.approx(expected, nan_ok=True)

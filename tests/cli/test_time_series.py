@@ -3,6 +3,7 @@ import json
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 from igr import IGR, IGRCV, load
@@ -210,3 +211,39 @@ def test_a_damaged_recipe_is_refused(cli, save, model, damage):
 def test_slips_are_named(cli, save, flags, message):
     run = cli("fit", save(simulate()), "--target", "y", *flags)
     assert run.status == 2 and message in run.err
+
+
+@pytest.mark.parametrize("frequency", ["D", "B", "h"])
+@pytest.mark.parametrize("form", ["csv", "parquet"])
+def test_periods_are_local_and_lags_survive_summer_time(cli, save, tmp_path, form, frequency):
+    start = pd.Timestamp("2021-10-01", tz="Europe/Berlin")
+    frame = simulate(start, 2400 if frequency == "h" else 300, frequency=frequency)
+    path = save(frame)
+    if form == "parquet":
+        pl.read_csv(path, try_parse_dates=True).with_columns(
+            pl.col("date").dt.convert_time_zone("Europe/Berlin")
+        ).write_parquet(path := tmp_path / "data.parquet")
+    rows = by_hand(frame, frame["date"].dt.year)
+    for flags in (("--period", "year"), ("--breaks", "2022")):
+        result = cli("fit", path, *FIXED, *flags, "--json", "--out", tmp_path / "m.json").json
+        assert result["coef"] == pytest.approx(fitted_by_hand(rows)) and result["rows"] == len(frame) - 4
+    assert predictions(cli("predict", tmp_path / "m.json", path))["prediction"].isna().sum() == 2
+
+
+@pytest.mark.parametrize("flags", [("--period", "year"), ("--breaks", "20220101")])
+def test_dates_without_dashes(cli, save, flags):
+    frame = simulate()
+    result = cli("fit", save(frame, date_format="%Y%m%d"), *FIXED, *flags, "--json").json
+    assert result["coef"] == pytest.approx(fitted_by_hand(by_hand(frame, frame["date"].dt.year)))
+
+
+def test_dropping_the_target_drops_its_lags(cli, save, tmp_path):
+    frame, names = simulate(), ["x[t-1]", "x[t-2]"]
+    rows = by_hand(frame, frame["date"].dt.year).drop(index=50)
+    frame.loc[50, "y"] = np.nan  # This costs its own row only.
+    expected = IGR(gamma=0.5).fit(rows[names], rows["y"], env=rows["env"])
+    result = cli("fit", save(frame), *FIXED, "--drop", "Y", "--json", "--out", tmp_path / "m.json").json
+    assert result["coef"] == pytest.approx(dict(zip(names, expected.coef_, strict=True)))
+    found = predictions(cli("predict", tmp_path / "m.json", save(frame.drop(columns="y"), "new.csv")))
+    assert found["prediction"][rows.index].tolist() == pytest.approx(expected.predict(rows[names]))
+    assert "no feature is left" in cli("fit", save(frame), *FIXED, "--drop", "x,y").err

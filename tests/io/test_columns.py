@@ -34,6 +34,7 @@ def read(tmp_path):
         (["1.234", "2.000.000"], [1234, 2e6]),
         (["12,34,567", "1.5"], [1234567, 1.5]),
         (["12.5%", "100 %"], [0.125, 1]),
+        (["12.5%", "0", "0.0"], [0.125, 0, 0]),
         (["-€3,50", "4 €"], [-3.5, 4]),
         (["TRUE", "false", "Yes"], [1, 0, 1]),
         (["1.5D+03", "007"], [1500, 7]),
@@ -71,6 +72,8 @@ def test_other_columns_settle_the_mark(tmp_path):
         (["1", "-inf", "3"], r'infinite value, "-inf", on line 3'),
         (["1", "1e999", "3"], "infinite"),
         (["$1", "€2"], "one currency"),
+        (["0", "12.6%", "12.6"], '"12.6%" on line 3, with bare numbers, such as "12.6" on line 4'),
+        (["0", "1", "2", "3+"], r"--missing 3\+, or use --categorical"),
     ],
 )
 def test_a_cell_that_is_no_number_is_named_with_its_line(read, values, message):
@@ -130,6 +133,9 @@ def test_text_is_encoded_in_sorted_order_and_the_recipe_applies_to_other_files(r
         ("x", ["31 Jan 2024", "Feb 1, 2024 3:00 PM"], "dates"),
         ("x", ["12:30", "12:30:15"], "dates or times"),
         ("start date", [45000, 45000], "dates"),
+        ("start_date", [20240131, 20240201], "--numeric"),
+        ("x", [f"{at / 8} mg" for at in range(12)], "numbers with a unit"),
+        ("x", [f"{at / 8}kg/m2" for at in range(12)], "Remove the unit"),
         ("x", ["", "NA"], "empty"),
         ("x", ["same", "same"], "never varies"),
     ],
@@ -143,6 +149,7 @@ def test_columns_that_are_no_features_are_left_out_with_a_note(read, name, value
 
 def test_numbers_that_only_resemble_identifiers_stay_or_can_be_asked_for(read):
     assert read(range(2000, 2012), name="year").X[0, 0] == 2000
+    assert read([21000, 59000], name="sales_to_date").X[:, 0].tolist() == [21000, 59000]
     assert read([3, 1, 3, 7], name="uv_index").X[0, 0] == read([3, 1, 4], name="acid").X[0, 0] == 3
     assert read(range(12), numeric="x").X[-1, 0] == read(range(12), features="x").X[-1, 0] == 11
     with pytest.raises(InputError, match="holds dates"):
@@ -236,3 +243,26 @@ def test_unclear_and_impossible_dates(read):
 def test_wrong_options(options):
     with pytest.raises(InputError, match="--" + next(iter(options)).replace("_", "-")):
         ReadOptions(**options)
+
+
+def test_a_code_for_missing_may_stand_among_percentages(read):
+    assert read(["5%", "-999.0", "50%"], options={"missing": ["-999"]}).X[:, 0].tolist() == [0.05, 0.5]
+
+
+@pytest.mark.parametrize("values", [["5%", "7"], ["7", "5%"]])
+def test_percentages_and_bare_numbers_in_different_batches(read, monkeypatch, values):
+    monkeypatch.setattr("igr.io.delimited.BLOCK_BYTES", 1)
+    with pytest.raises(InputError, match="mixes percentages"):
+        read(values, options={"footer_rows": 0})
+
+
+def test_dates_written_as_numbers(read):
+    assert read([20240229, "", 20240301], time="x").time.astype("M8[D]").astype(str).tolist() == [
+        "2024-02-29",
+        "NaT",
+        "2024-03-01",
+    ]
+    assert read([202312, 202401], time="x").time[0] == np.datetime64("2023-12-01")
+    assert read([20240131, 20240132], time="x").time.tolist() == [20240131, 20240132]
+    with pytest.raises(InputError, match=r'"20230229" .* on line 3 .* not a date'):
+        read([20230228, 20230229], time="x")

@@ -244,3 +244,26 @@ def test_what_cannot_be_read_says_why(tmp_path, form):
     content, message = REFUSED[form]
     with pytest.raises(InputError, match=message):
         check(put(tmp_path / "t.csv", content))
+
+
+@pytest.mark.parametrize(
+    ("body", "kept"),
+    [
+        ("1,1\n" * 5 + "5,5\n", 6),
+        ("1,-1\n-1,1\n" * 3 + "1,1\n1,1\n", 8),
+        ("1.25,103\n" * 5 + "6.25,515\n", 5),
+    ],
+)
+def test_a_last_row_is_a_total_only_if_chance_cannot_explain_it(tmp_path, body, kept):
+    rows = read_rows(put(tmp_path / "t.csv", "x,y\n" + body), target="y")
+    assert len(rows.y) == kept
+    assert "--footer-rows" in rows.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [("cp1252", ("preço", "produção")), ("cp1252", ("ação", "größe")), ("cp1251", ("цена", "количество"))],
+)
+def test_code_pages_from_a_header_alone(tmp_path, encoding, names):
+    path = put(tmp_path / "t.csv", text([[*names, "y"], [1, 2, 3], [4, 6, 5]]).encode(encoding))
+    assert read_rows(path, target="y").recipe.columns == names

@@ -111,4 +111,5 @@ def check_output(output: Path | None, inputs: list[Path]) -> None:
         raise InputError(f"Cannot write {output}: it is a folder. Give a file name.")
     if not output.parent.is_dir():
         raise InputError(f"Cannot write {output}: the folder {output.parent} does not exist. Create it first.")
-    check_not_input(output, inputs)
+    if inputs:
+        check_not_input(output, inputs)

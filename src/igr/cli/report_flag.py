@@ -31,8 +31,7 @@ def check_destination(
     # In `--report a.csv b.csv` the page's name was forgotten, and a.csv is data.
     if not path.is_dir() and path.suffix.lower() not in endings:
         raise InputError(f"Cannot write {path}. End the name with {endings[0]}.")
-    if inputs or not path.is_file():  # An existing file is compared with the inputs, and there may be none.
-        check_output(path, list(inputs))
+    check_output(path, list(inputs))
     target = Path(os.path.realpath(path))
     if not os.access(target.parent, os.W_OK | os.X_OK):
         raise InputError(f"Cannot write {path}: the folder {target.parent} is not writable. Choose another.")

@@ -11,6 +11,7 @@ from igr.io.options import ReadOptions
 from igr.io.table import LINE, Batch
 
 _MOST_FOOTER_ROWS = 8
+_SURE_DIGITS = 4
 _SURE_LABEL = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|gesamt)\s*($|[:(])|```|# |(source|notes?)\s*:")
 _STATISTIC = re.compile(r"(?i)(mean|average|median|min(imum)?|max(imum)?|count|n|s[de]|st\.? ?de?v?\.?|variance):?$")
 
@@ -18,7 +19,10 @@ _STATISTIC = re.compile(r"(?i)(mean|average|median|min(imum)?|max(imum)?|count|n
 def data_rows(
     batches: Iterator[Batch], names: Sequence[str], options: ReadOptions, keep_empty: bool, notes: list[str]
 ) -> Iterator[Batch]:
-    """The batches without the footer, and without empty rows unless those between other rows are to be kept."""
+    """The batches without the footer, and without empty rows.
+
+    `keep_empty` is for predictions, where every row counts: empty rows stay, and only a label makes a footer.
+    """
     held = _MOST_FOOTER_ROWS if options.footer_rows is None else options.footer_rows
     pending, whole = None, True
     for batch in batches:
@@ -34,15 +38,18 @@ def data_rows(
     if pending is None:
         return
     filled = np.flatnonzero(_filled(pending.frame))
-    if empty := len(pending.frame) - 1 - int(filled.max(initial=-1)):
-        notes.append(f"Skipped {counted(empty, 'empty row')} at the end.")
     footer = options.footer_rows
-    if footer is None and (footer := _footer_rows(pending.frame[filled].drop(LINE), whole)):
-        notes.append(
-            f"Skipped {counted(footer, 'row')} of totals or remarks at the end. --footer-rows 0 overrides this."
-        )
-    footer = footer or 0
-    if len(filled) > footer:
+    if footer is None:
+        rows = pending.frame[filled].drop(LINE)
+        if footer := _footer_rows(rows, whole, by_numbers=whole and not keep_empty):
+            notes.append(
+                f"Skipped {counted(footer, 'row')} of totals or remarks at the end. --footer-rows 0 overrides this."
+            )
+        elif whole and len(rows) > 1 and len(_matches(rows[:-1], _row(rows, -1), mean=False)) > 1:
+            notes.append("The last row equals the sums of those above, and was kept. --footer-rows 1 skips it.")
+    if not footer:
+        yield Batch(pending.frame)
+    elif len(filled) > footer:
         yield Batch(pending.frame[: int(filled[-footer - 1]) + 1])
 
 
@@ -67,34 +74,45 @@ def _without_headers(frame: pl.DataFrame, names: Sequence[str], notes: list[str]
     return frame.filter(~repeats)
 
 
-def _footer_rows(frame: pl.DataFrame, whole: bool) -> int:
+def _footer_rows(frame: pl.DataFrame, whole: bool, *, by_numbers: bool) -> int:
     """`whole` says that the frame has all the rows, so that sums and means can be checked."""
     sure = 0
     for count in range(1, min(_MOST_FOOTER_ROWS + 1, len(frame))):
-        above, last = frame[:-count], [tidy(cell or "") for cell in frame.row(-count)]
+        above, last = frame[:-count], _row(frame, -count)
         place, label = next(((place, cell) for place, cell in enumerate(last) if cell), (0, ""))
         new = not (above.to_series(place).str.strip_chars(PADDING) == label).any()
         is_mean = new and label.lower().rstrip(":") in ("mean", "average")
         if new and _SURE_LABEL.match(label):
             sure = count
-        elif is_mean and (not whole or _summarises(above, last, mean=True)):
+        elif is_mean and (not whole or _matches(above, last, mean=True)):
             sure = count  # "Average" may also be a grade.
-        elif whole and _summarises(above, last, mean=False):
+        elif by_numbers and _beyond_chance(_matches(above, last, mean=False)):
             sure = count
         elif not (new and _STATISTIC.match(label)):  # These count only below a sure one: SD is also a state.
             break
     return sure
 
 
-def _summarises(above: pl.DataFrame, last: list[str], *, mean: bool) -> bool:
-    """Whether every number in the last row is its column's sum, or its mean as far as the digits go."""
-    matches = 0
+def _row(frame: pl.DataFrame, at: int) -> list[str]:
+    return [tidy(cell or "") for cell in frame.row(at)]
+
+
+def _beyond_chance(sums: list[float]) -> bool:
+    """Small counts and dummies can equal their columns' sums by chance, so each first digit is no evidence."""
+    digits = (f"{abs(total):.6e}".partition("e")[0][2:].rstrip("0") for total in sums)
+    return len(sums) > 1 and sum(map(len, digits)) >= _SURE_DIGITS
+
+
+def _matches(above: pl.DataFrame, last: list[str], *, mean: bool) -> list[float]:
+    """The last row's telling numbers, if every one is its column's sum, or its mean as far as the digits go."""
+    matches = []
     for cells, cell, given in zip(above, last, pl.Series(last).cast(pl.Float64, strict=False), strict=True):
         if given is not None:
             values = cells.cast(pl.Float64, strict=False)
             found = float(values.sum()) / (max(1, values.count()) if mean else 1)
             rounding = 0.5 * 10.0 ** -len(cell.partition(".")[2]) if mean else 0.0
             if not abs(found - given) <= 1e-6 * abs(given) + rounding:
-                return False
-            matches += mean or (given != 0 and (values != 0).sum() >= 5)
-    return matches >= (1 if mean else 2)
+                return []
+            if mean or (given != 0 and (values != 0).sum() >= 5):
+                matches.append(given)
+    return matches

@@ -34,11 +34,30 @@ CLOCK_PATTERN = rf"(?i)^{_CLOCK}$"
 
 _DATE = re.compile(DATE_PATTERN)
 _ISO = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d:\d\d(\.\d{1,6})?)?$"
+_COMPACT = r"^((?:1[7-9]|2[01])\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?$"
 
 
-def parse_times(text: pl.Series, order: str | None, where: Callable[[int], str]) -> NDArray[np.datetime64]:
-    """Times in microseconds, NaT for null, and in UTC where an offset is given. `where` describes a row's cell.
+def with_dashes(text: pl.Series) -> pl.Series:
+    """20240131 as 2024-01-31, and 202401 as 2024-01. Other cells stay as they are."""
+    dashed = text.str.replace(_COMPACT, "${1}-${2}-${3}").str.strip_suffix("-")
+    return dashed.zip_with(text.str.contains(_COMPACT).fill_null(False), text)
 
+
+def compact_dates(numbers: NDArray[np.float64]) -> pl.Series | None:
+    """The numbers as the text of dates, if all are like 20240131 or all like 202401."""
+    known = numbers[~np.isnan(numbers)]
+    if not len(known) or np.any(known % 1) or not 0 < known.max() < min(2 * known.min(), 1e8):
+        return None
+    text = pl.Series(numbers, nan_to_null=True).cast(pl.Int64).cast(pl.String)
+    return with_dashes(text) if text.str.contains(_COMPACT).all() else None
+
+
+def parse_times(
+    text: pl.Series, order: str | None, where: Callable[[int], str], *, local: bool = False
+) -> NDArray[np.datetime64]:
+    """Times in microseconds, NaT for null. `where` describes a row's cell.
+
+    A time with an offset becomes UTC, or with `local` what the clock there showed.
     The whole column decides between day first and month first; if it cannot, `order` must.
     """
     if text.str.contains(_ISO).all():
@@ -47,7 +66,8 @@ def parse_times(text: pl.Series, order: str | None, where: Callable[[int], str])
         except ValueError:
             pass  # The slower way names the cell.
     distinct = text.drop_nulls().unique(maintain_order=True).to_list()
-    readings = {each: [_parse(cell, each) for cell in distinct] for each in ([order] if order else ["dmy", "mdy"])}
+    orders = [order] if order else ["dmy", "mdy"]
+    readings = {each: [_parse(cell, each, local) for cell in distinct] for each in orders}
     times = min(readings.values(), key=lambda reading: reading.count(None))
 
     def cell(at: int) -> str:
@@ -65,7 +85,7 @@ def parse_times(text: pl.Series, order: str | None, where: Callable[[int], str])
     return text.replace_strict(distinct, pl.Series(times, dtype=pl.Datetime("us")), default=None).to_numpy()
 
 
-def _parse(text: str, order: str) -> datetime.datetime | None:
+def _parse(text: str, order: str, local: bool) -> datetime.datetime | None:
     if not (match := _DATE.match(text)):
         return None
     day, hour, minute, second, half, sign, offset_hours, offset_minutes = match.groups()
@@ -75,7 +95,7 @@ def _parse(text: str, order: str) -> datetime.datetime | None:
         return None
     offset = (60 * int(offset_hours or 0) + int(offset_minutes or 0)) * (-1 if sign == "-" else 1)
     try:
-        clock = datetime.timedelta(hours=hours, minutes=int(minute or 0) - offset, seconds=seconds)
+        clock = datetime.timedelta(hours=hours, minutes=int(minute or 0) - (0 if local else offset), seconds=seconds)
         return datetime.datetime(*_year_month_day(day.lower(), order)) + clock
     except (ValueError, OverflowError):
         return None

@@ -24,6 +24,7 @@ _MARKS = (
 )
 _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+_NEAR_TIE = 0.1  # In charset_normalizer's measure of garbled text, from 0 to 1.
 _CONTROLS = bytes([*range(1, 9), *range(14, 26)])
 
 
@@ -139,4 +140,13 @@ def _code_page(lines: bytes) -> str:
 
     words = b" ".join(word for word in re.split(rb"[,;\t\n]", lines) if not word.isascii())
     best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    western = from_bytes(words, cp_isolation=["cp1252"]).best()
+    if best and western and western.chaos <= best.chaos + _NEAR_TIE and _is_accented_latin(str(western)):
+        return "cp1252"
     return best.encoding if best else "latin-1"
+
+
+def _is_accented_latin(text: str) -> bool:
+    """Another script, read as cp1252, is mostly accents or has signs inside its words."""
+    accents = [char for char in text if not char.isascii() and char not in "€°"]
+    return all(map(str.isalpha, accents)) and len(accents) <= len(re.findall("[A-Za-z]", text))

@@ -142,6 +142,7 @@ class _Parser:
         self._name, self._separator, self._width, self._notes = name, separator, width, notes
         self._header = separator.join(f'"{key(place)}"' for place in range(width)).encode() + b"\n"
         self._seen_short = False
+        self._blanks: list[Row] = []
 
     def batches(self, blocks: Iterator[tuple[bytes, float]], first_line: int, keep_empty: bool) -> Iterator[Batch]:
         line, rest = 1, b""
@@ -193,14 +194,16 @@ class _Parser:
         for number, cells in rows:
             if breaks := "".join(cells).count("\n"):
                 self._check_quotation(lines[number - line : number - line + breaks + 1], number)
-        keep_blank = keep_empty and self._width == 1  # There a blank line is the only way to write an empty cell.
-        rows = [
-            (number, cells if len(cells) == self._width else self._resized(number, cells))
-            for number, cells in rows
-            if keep_blank or len(cells) > 1 or "".join(cells).strip(PADDING + "\x1a")
-        ]
+        kept: list[Row] = []
+        for number, cells in rows:
+            quoted = keep_empty and '"' in lines[number - line]
+            if quoted or len(cells) > 1 or "".join(cells).strip(PADDING + "\x1a"):
+                kept += [*self._blanks, (number, cells if len(cells) == self._width else self._resized(number, cells))]
+                self._blanks = []
+            elif keep_empty and self._width == 1:  # There a blank line is an empty cell, if another row follows.
+                self._blanks.append((number, [""]))
         unfinished = 0 if open_line is None else len("\n".join(lines[open_line - line :]).encode()) + 1
-        return _frame(rows, self._width), len(block) - unfinished
+        return _frame(kept, self._width), len(block) - unfinished
 
     def _check_quotation(self, lines: list[str], line: int) -> None:
         """A stray quotation mark would swallow the rows down to the next one."""

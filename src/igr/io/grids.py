@@ -91,7 +91,7 @@ def read_field(
         (['2001-01-01', '2001-01-02'], [0.5, 2.5], [-10.0])
     """
     with ExitStack() as stack:
-        datasets = {path: stack.enter_context(open_dataset(path)) for path in _paths(files)}
+        datasets = {path: stack.enter_context(open_dataset(path)) for path in grid_files(files)}
         variable, holders = _choose_variable(datasets, variable)
         grids = [describe(path, datasets[path], variable, level) for path in holders]
         steps = _steps_in_years(grids, years)
@@ -123,7 +123,8 @@ def check_years(wanted: Iterable[int], present: Iterable[int]) -> None:
         )
 
 
-def _paths(files: PathLike | Iterable[PathLike]) -> list[Path]:
+def grid_files(files: PathLike | Iterable[PathLike]) -> list[Path]:
+    """The NetCDF files behind some files, folders and patterns, each once."""
     paths = []
     for path in map(Path, [files] if isinstance(files, str | os.PathLike) else files):
         if path.is_dir():

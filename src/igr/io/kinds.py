@@ -14,11 +14,14 @@ from igr.io.numbers import CellReader, is_castable_to_text, is_native_number
 
 MAX_GUESSED_LEVELS = 200
 _FEWEST_FOR_IDENTIFIER = 10
+_MOST_UNITS = 4
 
 _IDENTIFIER_NAME = re.compile(r"(?i:(^|[\W_])id$|^id[\W_]|^row[\W_]?(id|no|number)$)|[a-z](Id|ID)$")
 _INDEX_NAME = re.compile(r"(?i)^(index|idx|row|level_0|__index_level_\d+__)$")
 _UNNAMED = re.compile(r"^(Unnamed: \d+|\.\.\.\d+|__index_level_\d+__|)$")
 _DATE_NAME = re.compile(r"(?i)(^|[\W_])(date|datum)($|[\W_])")
+_RUNNING_TOTAL_NAME = re.compile(r"(?i)(^|[\W_])(to|till?|since)[\W_]+date($|[\W_])")
+_UNIT = r"^[-+−]?[\d.,]*\d ?([\p{L}°‰][\p{L}°/²³^. ]{0,15}[23]?)$"
 
 
 class Kind(Enum):
@@ -27,6 +30,8 @@ class Kind(Enum):
     NUMBER = "numbers"
     TEXT = "text"
     DATE = "dates or times"
+    DATE_NUMBER = "dates written as numbers"
+    WITH_UNIT = "numbers with a unit"
     IDENTIFIER = "identifiers"
     COUNTER = "row numbers"
     FREE_TEXT = "text with too many different values"
@@ -77,10 +82,9 @@ def _plain_numbers(sample: Sample) -> Floats | None:
 
 def _judge_numbers(header: str, files: list[Floats]) -> Kind:
     values = np.concatenate(files)
-    if _DATE_NAME.search(header) and any(
-        np.all((low < values) & (values < high)) for low, high in ((2e4, 6e4), (19e6, 21e6))
-    ):
-        return Kind.DATE  # A spreadsheet's serial days, or 20240131.
+    named_date = _DATE_NAME.search(header) and not _RUNNING_TOTAL_NAME.search(header)
+    if named_date and any(np.all((low < values) & (values < high)) for low, high in ((2e4, 6e4), (19e6, 21e6))):
+        return Kind.DATE_NUMBER  # A spreadsheet's serial days, or 20240131.
     if np.any(values != np.round(values)):
         return Kind.NUMBER
     if _IDENTIFIER_NAME.search(header) and len(np.unique(values)) > 2:
@@ -104,6 +108,13 @@ def _judge_text(samples: Sequence[Sample], chosen: bool) -> Kind:
     # Stray words do not make a column text: they are reported by line when it is read.
     if 2 * numeric.sum() >= len(text) or text.filter(numeric).n_unique() > 2 * words:
         return Kind.IDENTIFIER if named_so else Kind.NUMBER
+    kind = _judge_words(text, bool(named_so))
+    units = text.str.extract(_UNIT).drop_nulls()
+    measured = 2 * len(units) > len(text) and units.n_unique() <= _MOST_UNITS
+    return Kind.WITH_UNIT if measured and kind is not Kind.TEXT and not named_so else kind
+
+
+def _judge_words(text: pl.Series, named_so: bool) -> Kind:
     distinct = text.n_unique()
     if distinct >= _FEWEST_FOR_IDENTIFIER and (
         named_so or (distinct > 0.9 * len(text) and not text.str.contains(" ").any())

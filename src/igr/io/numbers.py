@@ -19,6 +19,7 @@ MISSING_NUMBERS = MISSING_TEXT | {"none", "nil", "missing", "-nan", "nat", "-", 
 
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 _PLAIN_SIGNS = dict(zip("０１２３４５６７８９．，－＋−–\xa0\u2009\u202f’", "0123456789.,-+--   '", strict=True))
+_MOST_CATEGORIES = 30
 _CURRENCY = "[$€£¥₹]"
 _OTHER_MARK = {".": ",", ",": "."}
 _PATTERNS = {
@@ -75,6 +76,7 @@ class CellReader:
         self._codes = pl.Series(options.missing, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls().to_numpy()
         self._marks: dict[int, str] = {}
         self._currencies: dict[int, set[str]] = {}
+        self._scales: dict[int, dict[bool, str]] = {}  # A column's first cell with a per cent sign, and without.
 
     def labels(self, place: int, batch: Batch) -> pl.Series:
         """Text as typed: only an empty cell, or NaN in a column of floats, is missing."""
@@ -129,6 +131,8 @@ class CellReader:
         plain = cells.cast(pl.Float64, strict=False)
         all_plain = plain.null_count() == cells.null_count()
         if all_plain and (self.table.separator is None or self._mark(place) == "."):
+            if False not in self._scales.get(place, ()):
+                self._check_scale(place, batch, cells, plain)
             return plain
         text = self.present(cells)
         if self.is_truth(text):
@@ -141,7 +145,23 @@ class CellReader:
             self._check_signs(place, text, mark)
         if len(stray := (values.is_null() & text.is_not_null()).arg_true()):
             raise self._stray(place, batch, text, stray)
+        self._check_scale(place, batch, text, values)
         return values
+
+    def _check_scale(self, place: int, batch: Batch, text: pl.Series, values: pl.Series) -> None:
+        """Beside 12%, a bare 12 may mean 12 or 0.12. Zero and the codes for a missing value are clear."""
+        seen, numbers = self._scales.setdefault(place, {}), values.to_numpy()
+        scaled = np.isfinite(numbers) & ~np.isin(numbers, [0, *self._codes])
+        percent = text.str.ends_with("%").fill_null(False).to_numpy()
+        for form, rows in ((True, percent), (False, scaled & ~percent)):
+            if form not in seen and rows.any():
+                row = int(rows.argmax())
+                seen[form] = f'"{text[row]}" {self.table.where(batch, row)}'
+        if len(seen) > 1:
+            raise InputError(
+                f"{self._column(place)} mixes percentages, such as {seen[True]}, with bare numbers, such as "
+                f"{seen[False]}. Write the per cent sign in every cell or in none."
+            )
 
     def _check_signs(self, place: int, text: pl.Series, mark: str) -> None:
         if mark == "," and text.str.contains(",", literal=True).any():
@@ -169,6 +189,8 @@ class CellReader:
                 f'{self._column(place)} should be numeric, but has "{shown}" {where} and {words - 1:,} other such '
                 f"values. {remedy}, or use --categorical or --drop on the column when fitting."
             )
+        if text.n_unique() <= _MOST_CATEGORIES:
+            remedy += ", or use --categorical on the column when fitting, if its values are categories."
         return InputError(f'{self._column(place)} is numeric except for "{shown}" {where}. {remedy}')
 
     def _mark(self, place: int) -> str:

@@ -16,10 +16,12 @@ from igr.io.table import Table
 
 _SURVEYED_FILES = 32
 _SURVEYED_CELLS = 2**22
-_OVERRIDES = {
-    Kind.COUNTER: "--numeric",
-    Kind.FREE_TEXT: "--categorical",
-    **dict.fromkeys((Kind.IDENTIFIER, Kind.UNNAMED), "--numeric or --categorical"),
+_REMOVE_UNIT = "Remove the unit from the cells to use them."
+_REMEDIES = {
+    **dict.fromkeys((Kind.COUNTER, Kind.DATE_NUMBER), "--numeric overrides this."),
+    **dict.fromkeys((Kind.IDENTIFIER, Kind.UNNAMED), "--numeric or --categorical overrides this."),
+    Kind.FREE_TEXT: "--categorical overrides this.",
+    Kind.WITH_UNIT: _REMOVE_UNIT,
 }
 
 
@@ -53,6 +55,7 @@ class Plan:
         notes: What was left out, and why.
         surveyed: The columns that were considered, if every column is a candidate.
         idle: Columns that a row can do without, because the model gives them no weight.
+        targets_in_drop: The targets that `drop` names.
     """
 
     recipe: Recipe
@@ -61,6 +64,7 @@ class Plan:
     notes: list[str] = field(default_factory=list)
     surveyed: NameIndex | None = None
     idle: frozenset[str] = frozenset()
+    targets_in_drop: tuple[str, ...] = ()
     _opened: dict[Part, Table] = field(default_factory=dict, repr=False)
 
     def open(self, part: Part) -> Table:
@@ -113,9 +117,9 @@ def make_plan(
     if not (recipe.columns or allow_no_features):
         raise InputError(" ".join(["No column is left to use as a feature.", *notes]))
     recipe = recipe.remembering(options)
-    return Plan(
-        recipe, options, False, notes, surveyed=None if columns.get("features") else survey.index, _opened=opened
-    )
+    surveyed = None if columns.get("features") else survey.index
+    in_drop = tuple(name for name in recipe.targets if name in survey.dropped)
+    return Plan(recipe, options, False, notes, surveyed, targets_in_drop=in_drop, _opened=opened)
 
 
 def _spread(parts: Sequence[Part]) -> list[Part]:
@@ -139,7 +143,7 @@ class _Survey:
         self._targets, self._features = named(columns.get("target")), named(columns.get("features"))
         self._categorical, self._numeric = named(columns.get("categorical")), named(columns.get("numeric"))
         self._env = None if (env := columns.get("env")) is None else names[self.index.find(env)]
-        self._dropped = {
+        self.dropped = {
             names[place]
             for name in self.index.expand(as_names(columns.get("drop")))
             for place in self.index.all(name) or [self.index.find(name)]
@@ -157,12 +161,13 @@ class _Survey:
             raise InputError(f"{listed(both)} is to be read as numbers, so take it out of --categorical.")
         for name in self._targets:
             if (kind := self._kind(name)) not in (Kind.NUMBER, Kind.EMPTY):
-                raise InputError(f'The target "{name}" holds {kind.value}, and igr predicts numbers. Choose another.')
+                remedy = _REMOVE_UNIT if kind is Kind.WITH_UNIT else "Choose one that holds numbers."
+                raise InputError(f'The target "{name}" holds {kind.value}. {remedy}')
 
     def recipe(self, reserved: list[str]) -> tuple[Recipe, list[str]]:
         taken = {*self._targets, self._env, *(self.index.names[self.index.find(name)] for name in reserved)}
         candidates = self._features or [name for name in dict.fromkeys(self.index.names) if name not in taken]
-        kinds = {name: self._feature_kind(name) for name in candidates if name not in self._dropped}
+        kinds = {name: self._feature_kind(name) for name in candidates if name not in self.dropped}
         self._look_further([name for name, kind in kinds.items() if kind is Kind.EMPTY], kinds)
         used = [name for name, kind in kinds.items() if kind in (Kind.NUMBER, Kind.TEXT)]
         notes = self._left_out(kinds)
@@ -189,6 +194,8 @@ class _Survey:
         kind = self._kind(name)
         if name not in self._features or kind in (Kind.NUMBER, Kind.TEXT, Kind.EMPTY):
             return kind
+        if kind is Kind.WITH_UNIT:
+            raise InputError(f'Column "{name}" holds {kind.value}. {_REMOVE_UNIT}')
         raise InputError(
             f'Column "{name}" holds {kind.value}. Take it out of --features, or pass --categorical to make a feature '
             "of each of its values."
@@ -215,8 +222,5 @@ class _Survey:
             if kind is Kind.EMPTY:  # A separator at the end of each line is not worth a note.
                 names = [name for name in names if any(sample.header for sample in self._samples(name))]
             if names and kind not in (Kind.NUMBER, Kind.TEXT):
-                flags = _OVERRIDES.get(kind)
-                notes.append(
-                    f"Left out as {kind.value}: {listed(names)}." + (f" {flags} overrides this." if flags else "")
-                )
+                notes.append(f"Left out as {kind.value}: {listed(names)}. {_REMEDIES.get(kind, '')}".rstrip())
         return notes

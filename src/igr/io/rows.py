@@ -11,7 +11,7 @@ from igr.core.arrays import Floats
 from igr.core.errors import InputError
 from igr.core.moments import Moments
 from igr.io.blocks import Block, read_blocks
-from igr.io.dates import DATE_PATTERN, parse_times
+from igr.io.dates import DATE_PATTERN, compact_dates, parse_times
 from igr.io.levels import alike, settled, with_levels
 from igr.io.names import as_names
 from igr.io.options import ReadOptions
@@ -34,6 +34,8 @@ class TableRows:
         recipe: For reading further files in the same way.
         dropped: The number of rows dropped from each environment; "" stands for rows with no label.
         notes: Sentences on all that was guessed, dropped, encoded or left out.
+        local_time: As `time`, but what the local clock showed where `time` was turned into UTC.
+        targets_in_drop: The targets that `drop` names, whose past is then no feature of a time series.
     """
 
     X: Floats
@@ -43,6 +45,8 @@ class TableRows:
     recipe: Recipe
     dropped: dict[str, int]
     notes: tuple[str, ...]
+    local_time: NDArray[Any] | None = None
+    targets_in_drop: tuple[str, ...] = ()
 
     def moments(self) -> Moments:
         """The rows' moments, with the names of the features and targets."""
@@ -110,26 +114,31 @@ def read_rows(
     env = np.concatenate([np.array(block.labels, dtype=object)[block.codes] for block in blocks])[usable]
     d = len(final.feature_names)
     y = matrix[:, d] if len(final.targets) == 1 else matrix[:, d:]
-    when = np.concatenate(times)[usable] if times else None
+    when, local = np.concatenate(times, axis=1)[:, usable] if times else (None, None)
     dropped = {} if keep_incomplete else dict(tally.dropped)
-    return TableRows(matrix[:, :d], y, env, when, final, dropped, tuple(notes))
+    return TableRows(matrix[:, :d], y, env, when, final, dropped, tuple(notes), local, plan.targets_in_drop)
 
 
 def read_times(blocks: list[Block], name: str, options: ReadOptions) -> NDArray[Any]:
-    """One file's times. A time that is missing is NaT or NaN."""
+    """One file's times, shape (2, n): in UTC, and by the local clock. A time that is missing is NaT or NaN."""
     reader, table = blocks[0].reader, blocks[0].reader.table
     place = table.index.find(name)
     batch = Batch(pl.concat([block.batch.frame for block in blocks]))
     cells = batch.cells(place)
     if isinstance(cells.dtype, pl.Date | pl.Datetime):
-        return cells.to_numpy().astype("datetime64[us]")
-    if cells.dtype.is_numeric() or cells.dtype.is_temporal():
-        return reader.numbers(place, batch)
-    text = reader.present(reader.labels(place, batch))
-    if text.str.contains(DATE_PATTERN).sum() <= reader.is_number(text).sum() / 2 > 0:
-        return reader.numbers(place, batch)
-    return parse_times(
-        text,
-        options.date_order,
-        lambda row: f'"{text[row]}" in column "{name}" {table.where(batch, row)} of {table.name}',
+        clock = cells.dt.replace_time_zone(None) if isinstance(cells.dtype, pl.Datetime) else cells
+        return np.stack([cells.to_numpy(), clock.to_numpy()]).astype("datetime64[us]")
+    text = (
+        None if cells.dtype.is_numeric() or cells.dtype.is_temporal() else reader.present(reader.labels(place, batch))
     )
+    if text is None or text.str.contains(DATE_PATTERN).sum() <= reader.is_number(text).sum() / 2 > 0:
+        numbers = reader.numbers(place, batch)
+        if (text := compact_dates(numbers)) is None:
+            return np.stack([numbers, numbers])
+
+    def where(row: int) -> str:
+        return f'"{cells[row]}" in column "{name}" {table.where(batch, row)} of {table.name}'
+
+    times = parse_times(text, options.date_order, where)
+    has_offsets = text.str.contains(r":.*[+-]").any()
+    return np.stack([times, parse_times(text, options.date_order, where, local=True) if has_offsets else times])

@@ -39,7 +39,7 @@ class Table:
     Attributes:
         name: What messages call the file.
         header: The columns' names, "" where there is none.
-        batches: Takes the places of the columns that are needed, and whether to keep empty rows between others.
+        batches: Takes the places of the columns that are needed, and whether to keep empty rows.
         sample: The first rows, from which types and number formats are judged.
         separator: None unless the file is delimited text.
         notes: What was guessed or skipped. Each is a sentence without the file's name, so that equal ones merge.

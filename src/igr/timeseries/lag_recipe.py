@@ -26,6 +26,7 @@ class LagRecipe:
         time: The column of times, or None if the rows are consecutive.
         step: The distance between neighbouring times, or None to infer it.
         date_order: As in `ReadOptions`.
+        drop: The targets whose past is no feature.
     """
 
     table: Recipe
@@ -33,6 +34,7 @@ class LagRecipe:
     time: str | None = None
     step: str | None = None
     date_order: str | None = None
+    drop: tuple[str, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -42,7 +44,7 @@ class LagRecipe:
     @property
     def feature_names(self) -> tuple[str, ...]:
         targets = range(len(self.table.feature_names), len(self.names))
-        columns = lag_columns(len(self.names), targets, self.lags)
+        columns = lag_columns(len(self.names), targets, self.lags, [*map(self.names.index, self.drop)])
         return tuple(lag_name(self.names[column], lag) for lag, column in columns)
 
     def apply(self, values: Floats, time: Times | None, series: np.ndarray, env: np.ndarray | None = None) -> Lagged:
@@ -57,11 +59,12 @@ class LagRecipe:
             series=None if len(set(series)) == 1 else series,
             step=self.step,
             names=self.names,
+            drop=self.drop or None,
         )
 
     def to_dict(self) -> dict[str, Any]:
-        texts = {name: getattr(self, name) for name in _TEXTS}
-        return {"format": "igr-lags", "version": VERSION, "table": self.table.to_dict(), "lags": [*self.lags], **texts}
+        rest = {name: getattr(self, name) for name in _TEXTS} | ({"drop": [*self.drop]} if self.drop else {})
+        return {"format": "igr-lags", "version": VERSION, "table": self.table.to_dict(), "lags": [*self.lags], **rest}
 
     @classmethod
     def of(cls, model: Any, source: str = "The model file") -> Self:
@@ -71,7 +74,8 @@ class LagRecipe:
             texts = {name: stored[name] for name in _TEXTS}
             if not all(isinstance(text, str | None) for text in texts.values()):
                 raise TypeError("text is expected")
-            recipe = cls(table=table, lags=parse_lags(stored["lags"]), **texts)
+            drop = tuple(name for name in table.targets if name in stored.get("drop", ()))
+            recipe = cls(table=table, lags=parse_lags(stored["lags"]), drop=drop, **texts)
             if (recipe.feature_names, table.targets) != (model.feature_names_, model.target_names_):
                 raise ValueError("they do not match its features")
         except (KeyError, TypeError, ValueError) as error:

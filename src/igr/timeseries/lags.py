@@ -16,7 +16,7 @@ from igr.core.errors import InputError, listed, suggestion
 from igr.core.limits import MAX_FEATURES, check_size
 from igr.core.moments import Moments
 from igr.core.problem import Always, feature_mask
-from igr.timeseries.times import Step, Times, as_times, time_text
+from igr.timeseries.times import Step, Times, as_times, stepping_times, time_text
 
 Lags = int | str | Iterable[int]
 
@@ -69,6 +69,7 @@ def make_lags(
     step: str | float | None = None,
     names: Sequence[str] | None = None,
     require_target: bool = True,
+    drop: Always = None,
 ) -> Lagged:
     """Build the features `name[t-lag]` of every series, and the targets at time t.
 
@@ -87,6 +88,7 @@ def make_lags(
             gaps. By default the commonest distance.
         names: The names of an array's columns.
         require_target: False keeps the times whose target is missing, as is needed for a forecast.
+        drop: Names or positions of series that give no features, such as a target whose past is not to be used.
 
     Examples:
         >>> values = [[1.0, 10.0], [2.0, 20.0], [3.0, 30.0], [5.0, 50.0], [6.0, 60.0]]
@@ -100,7 +102,8 @@ def make_lags(
     data, (time, env, series) = _split_columns(data, {"time": time, "env": env, "series": series})
     values, names = _series_values(data, names)
     targets = _target_positions(target, names)
-    columns = lag_columns(len(names), targets, wanted)
+    dropped = [] if drop is None else np.flatnonzero(feature_mask(drop, names, "drop")).tolist()
+    columns = lag_columns(len(names), targets, wanted, dropped)
     times = np.arange(len(values)) if time is None else as_times(time)
     if len(times) != len(values):
         raise InputError(f"time has {len(times)} values but the data has {len(values)} rows. Give one per row.")
@@ -117,9 +120,10 @@ def make_lags(
         raise _repeated_time(times[row], inside, len(repeated))
     if time is None:
         step = step or "row"
-    spacing = Step.infer(times[order], same_group) if step is None else Step.parse(step, times)
+    clock = (times if time is None else stepping_times(times, as_times(time, local=True)))[order]
+    spacing = Step.infer(clock, same_group) if step is None else Step.parse(step, times)
 
-    places = _places_with_history(same_group & spacing.joins(times[order]), wanted[-1])
+    places = _places_with_history(same_group & spacing.joins(clock), wanted[-1])
     X = _gather(values, order, places, columns)
     y = values[order[places, None], targets]
     complete = ~np.isnan(X).any(axis=1) & ~(np.isnan(y).any(axis=1) & require_target)
@@ -163,10 +167,14 @@ def _is_whole(value: Any) -> bool:
     return isinstance(value, numbers.Integral) and not isinstance(value, bool)
 
 
-def lag_columns(count: int, targets: Sequence[int], lags: Sequence[int]) -> list[tuple[int, int]]:
+def lag_columns(
+    count: int, targets: Sequence[int], lags: Sequence[int], dropped: Sequence[int] = ()
+) -> list[tuple[int, int]]:
     """The (lag, series) of each feature."""
     check_size(1, count * len(lags))
-    columns = [(lag, column) for lag in lags for column in range(count) if lag or column not in targets]
+    if not (used := sorted(set(range(count)) - set(dropped))):
+        raise InputError("Every series is dropped, so no feature is left. Drop fewer.")
+    columns = [(lag, column) for lag in lags for column in used if lag or column not in targets]
     if not columns:
         raise InputError("Every series is a target, so there are no same-day features. Add a lag of 1 or more.")
     return columns

@@ -13,12 +13,12 @@ from igr.core.errors import InputError, listed
 from igr.core.moments import Moments
 from igr.estimators.diagnostics import FEWEST_ROWS
 from igr.io import Columns, ReadOptions, Recipe, TableMoments, TableRows, read_rows
-from igr.io.dates import parse_times
+from igr.io.dates import parse_times, with_dashes
 from igr.io.names import counted, fold
 from igr.io.parts import Files
 from igr.timeseries.lag_recipe import KEY, LagRecipe
 from igr.timeseries.periods import CALENDAR_PERIODS, period_labels
-from igr.timeseries.times import Times, is_dated, time_text
+from igr.timeseries.times import Times, is_dated, stepping_times, time_text
 
 _FEWEST_TIMES = 28
 _MOST_BLOCKS = 4
@@ -77,7 +77,12 @@ def read_time_series(
     table = _placed(table, timing.time, notes)
     env = _environments(table, timing, options, labelled, notes)
     recipe = LagRecipe(
-        table=table.recipe, lags=timing.lags, time=timing.time, step=timing.step, date_order=options.date_order
+        table=table.recipe,
+        lags=timing.lags,
+        time=timing.time,
+        step=timing.step,
+        date_order=options.date_order,
+        drop=table.targets_in_drop,
     )
     training = _lagged(table, env, recipe)
     recipe = replace(recipe, step=training.step)
@@ -114,7 +119,7 @@ def _placed(table: TableRows, column: str | None, notes: list[str]) -> TableRows
     """Without the rows that have no time, or no series."""
     if table.time is None and (table.env == "").any():
         raise InputError("Some rows have no label, and without --time their place is unknown. Fill in or remove them.")
-    if table.time is None:
+    if table.time is None or table.local_time is None:
         return table
     timed = np.isfinite(table.time)
     if not timed.all():
@@ -123,21 +128,23 @@ def _placed(table: TableRows, column: str | None, notes: list[str]) -> TableRows
     if not kept.any():
         raise InputError(f'No row has both a label and a time in "{column}".')
     dropped = dict(Counter(table.dropped) + Counter({"": int((~kept).sum())}))
-    return replace(table, X=table.X[kept], y=table.y[kept], env=table.env[kept], time=table.time[kept], dropped=dropped)
+    table = replace(table, time=table.time[kept], local_time=table.local_time[kept])
+    return replace(table, X=table.X[kept], y=table.y[kept], env=table.env[kept], dropped=dropped)
 
 
 def _environments(
     table: TableRows, timing: TimeOptions, options: ReadOptions, labelled: bool, notes: list[str]
 ) -> np.ndarray:
     several = len(set(table.env)) > 1 and not timing.series
-    if table.time is None or (several and timing.periods is None):
+    times = table.local_time
+    if times is None or (several and timing.periods is None):
         return table.env
-    by: Any = timing.periods or _suitable_periods(table.time, max(timing.lags, default=0))
+    by: Any = timing.periods or _suitable_periods(times, max(timing.lags, default=0))
     if not isinstance(by, str | int):
-        by = _breakpoints(by, table.time, options)
-    periods = period_labels(table.time, by).astype(object)
+        by = _breakpoints(by, times, options)
+    periods = period_labels(times, by).astype(object)
     distinct = sorted(set(periods))
-    others = "--blocks N or --breaks" if not is_dated(table.time) else "--period, --blocks or --breaks"
+    others = "--blocks N or --breaks" if not is_dated(times) else "--period, --blocks or --breaks"
     if len(distinct) < 2 and not (several and labelled):
         raise InputError(f'All rows are in the period "{distinct[0]}", and IGR needs two environments. Use {others}.')
     hint = "" if timing.periods else f" Choose others with {others}."
@@ -161,7 +168,9 @@ def _suitable_periods(times: Times, longest_lag: int) -> str | int:
 def _breakpoints(given: Sequence[str], times: Times, options: ReadOptions) -> np.ndarray:
     if is_dated(times):
         text = pl.Series([f"{each}-01" if each.isdecimal() and len(each) == 4 else each for each in given])
-        return parse_times(text, options.date_order, lambda at: f'The breakpoint "{given[at]}"')
+        return parse_times(
+            with_dashes(text), options.date_order, lambda at: f'The breakpoint "{given[at]}"', local=True
+        )
     try:
         return np.array(given, dtype=float)
     except ValueError:
@@ -171,7 +180,8 @@ def _breakpoints(given: Sequence[str], times: Times, options: ReadOptions) -> np
 def _lagged(table: TableRows, env: np.ndarray, recipe: LagRecipe) -> _Rows:
     if not recipe.lags:
         return _Rows(table.X, table.y, env, table.time, Counter(env))
-    lagged = recipe.apply(np.column_stack([table.X, table.y]), table.time, table.env, env)
+    time = None if table.time is None or table.local_time is None else stepping_times(table.time, table.local_time)
+    lagged = recipe.apply(np.column_stack([table.X, table.y]), time, table.env, env)
     return _Rows(lagged.X, lagged.y, lagged.env, lagged.time, Counter(env), lagged.step)
 
 
@@ -179,7 +189,7 @@ def _describe_lags(recipe: LagRecipe, rows: _Rows, *, inferred: bool) -> str:
     lags, read = recipe.lags, rows.read.total()
     shown = f"{lags[0]}-{lags[-1]}" if 1 < len(lags) == lags[-1] - lags[0] + 1 else ",".join(map(str, lags))
     text = (
-        f'Took lags {shown} of {len(recipe.names)} series in steps of "{recipe.step}": '
+        f'Took lags {shown} of {len(recipe.names) - len(recipe.drop)} series in steps of "{recipe.step}": '
         f"{len(rows.X):,} of {read:,} rows have them all."
     )
     lost_to_gaps = read - len(rows.X) - lags[-1] * len(rows.read)

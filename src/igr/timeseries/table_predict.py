@@ -17,12 +17,12 @@ from igr.io.plan import make_plan
 from igr.io.rows import read_times
 from igr.io.tally import Tally
 from igr.timeseries.lag_recipe import KEY, LagRecipe
-from igr.timeseries.times import Times
+from igr.timeseries.times import Times, stepping_times
 
 
 @dataclass(frozen=True)
 class _RawRows:
-    """Every input row, blank ones too. `series` is "" where a row has no label."""
+    """Every input row, blank ones too. `series` is "" where a row has no label, and `time` is as from `read_times`."""
 
     values: Floats
     time: Times | None
@@ -63,7 +63,8 @@ def predict_lagged(
 def _read(files: Files, recipe: LagRecipe, options: ReadOptions, keep: Names, notes: list[str]) -> _RawRows:
     tally, values, times, series, copied = Tally(), [], [], [], []
     with find_parts(files, notes) as parts:
-        plan = make_plan(parts, options, recipe.table)
+        needed = tuple(name for name in recipe.table.targets if name not in recipe.drop)
+        plan = make_plan(parts, options, replace(recipe.table, targets=needed))
         kept = plan.peek(parts[0]).index.expand(as_names(keep))
         for part in parts:
             blocks = list(read_blocks(plan, part, tally, keep_empty=True, also=[*as_names(recipe.time), *kept]))
@@ -80,16 +81,19 @@ def _read(files: Files, recipe: LagRecipe, options: ReadOptions, keep: Names, no
         raise InputError(f'Column "{recipe.time}" holds dates in some files and numbers in others. Write it one way.')
     tally.dropped.clear()  # A row with a missing value can still have its prediction.
     notes += plan.notes + tally.notes()
-    return _RawRows(np.concatenate(values), np.concatenate(times) if times else None, np.concatenate(series), copied)
+    matrix = np.zeros((sum(map(len, values)), len(recipe.names)))
+    matrix[:, [name not in recipe.drop for name in recipe.names]] = np.concatenate(values)
+    return _RawRows(matrix, np.concatenate(times, axis=1) if times else None, np.concatenate(series), copied)
 
 
 def _predictions(model: Any, recipe: LagRecipe, raw: _RawRows) -> Floats:
     """NaN where a lag is lacking. A missing value only matters where its coefficient is not zero."""
     coef = np.atleast_2d(model.coef_)
-    placed = np.flatnonzero((raw.series != "") & (raw.time is None or np.isfinite(raw.time)))
+    placed = np.flatnonzero((raw.series != "") & (raw.time is None or np.isfinite(raw.time[0])))
     if not len(placed):
         raise InputError("No row has both its time and its label, so none has lags.")
-    values, time, series = raw.values[placed], None if raw.time is None else raw.time[placed], raw.series[placed]
+    values, series = raw.values[placed], raw.series[placed]
+    time = None if raw.time is None else stepping_times(*raw.time[:, placed])
     missing = np.isnan(values)
     lagged = recipe.apply(np.where(missing, 0.0, values), time, series)
     fitted = lagged.X @ coef.T + model.intercept_

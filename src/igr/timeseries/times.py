@@ -71,6 +71,12 @@ def _read_date(cell: Any, local: bool) -> np.datetime64:
     return np.datetime64(cell, "us")
 
 
+def stepping_times(times: Times, local: Times) -> Times:
+    """The times to count steps in: the local ones if all are at one time of day, since weekdays are local."""
+    daily = is_dated(local) and len(np.unique(local - local.astype("datetime64[D]"))) == 1
+    return local if daily else times
+
+
 def is_dated(times: Times) -> bool:
     return times.dtype.kind == "M"
 
