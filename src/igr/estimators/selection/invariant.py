@@ -10,6 +10,7 @@ from igr.core.arrays import Floats, Indices
 from igr.core.elimination import SINGULAR
 from igr.core.invariance import InvarianceTest, compare_fits, least_squares
 from igr.core.problem import Problem
+from igr.estimators.selection.evidence import with_needless_drops_restored
 from igr.estimators.selection.score import SetScorer
 from igr.estimators.selection.search import search_sets
 from igr.estimators.selection.training import criterion, plain_point
@@ -63,6 +64,8 @@ def _verdict(path: Path, target: int, equal_variance: bool) -> Verdict:
     ranked = search_sets(scorer, path.betas[:, :, target].reshape(-1, problem.n_features) != 0)
     finalists = [np.array(members, dtype=np.intp) for members in ranked[:_FINALISTS]]
     population = problem.moments.population
+    if not population:  # There the test is exact, and noise hides nothing from it.
+        finalists = [with_needless_drops_restored(scorer, members) for members in finalists]
     passing = (members for members in finalists if is_invariant(compare_fits(problem, members, target), population))
     if (members := next(passing, None)) is None:
         closest = compare_fits(problem, finalists[0] if finalists else np.flatnonzero(problem.always), target)

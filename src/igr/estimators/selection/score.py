@@ -77,6 +77,12 @@ class SetScorer:
             members = np.delete(members, weakest[: max(1, len(weakest) // 4)])
         return members
 
+    def worth_adding(self, members: Indices, features: Indices) -> Indices:
+        """Those of `features` outside the set that would earn a place in it."""
+        outside = np.setdiff1d(features, members)
+        errors = fit_moves(self.pooled[np.append(members, -1)], self.pooled.diagonal(), members).errors
+        return outside[self._earns_place(outside, errors[-1] / errors[outside] - 1, errors[outside], len(members) + 1)]
+
     def _earns_place(self, features: Indices | slice, gains: Floats, errors: Floats | float, size: int) -> np.ndarray:
         """Whether features belong in sets of this size, whose errors would rise by the shares `gains` without them.
 
