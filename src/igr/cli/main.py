@@ -1,5 +1,7 @@
 """The `igr` command: its list of commands, and how errors, warnings and Ctrl-C end a run."""
 
+import atexit
+import gc
 import io
 import logging
 import pkgutil
@@ -68,6 +70,10 @@ def _fail(message: str) -> NoReturn:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if arguments is None:
+        # The libraries make a million lasting objects. Searching them for cycles slows the start, and the exit.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A legacy console cannot show γ, or every column name.

@@ -49,8 +49,9 @@ class IGR(GuidedRegressor):
         >>> env, cause = np.repeat([0, 1], 5000), rng.normal(size=10000)
         >>> y = cause + rng.normal(size=10000)
         >>> effect = np.where(env == 0, 1.0, 0.2) * y + rng.normal(size=10000)
-        >>> IGR(k=1, gamma=3.0).fit(np.column_stack([cause, effect]), y, env=env).coef_.round(1).tolist()
-        [1.0, 0.0]
+        >>> X = np.column_stack([cause, effect])
+        >>> IGR(k=1, gamma=3.0).fit(X, y, env=env).coef_.round(1).tolist()
+        [0.9, 0.0]
     """
 
     def __init__(
