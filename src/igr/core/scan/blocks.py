@@ -14,6 +14,7 @@ from igr.core.arrays import Floats
 from igr.core.lanes import Narrow
 from igr.core.progress import Advance
 from igr.core.scan.best import Best
+from igr.core.scan.pairs import scan_pairs
 from igr.core.scan.rounding import narrow_panels, round_panels
 from igr.core.scan.walk import Workspace, walk
 
@@ -59,7 +60,7 @@ class Stage:
     def _rounded(self) -> Narrow:
         """Shared by all threads. Larger subsets round the panels of each prefix instead."""
         rounded = narrow_panels(self.panels)
-        round_panels(self.panels, self.features if self.size <= 3 else 0, rounded)
+        round_panels(self.panels, self.features if self.size == 3 else 0, rounded)
         return rounded
 
     def workspace(self) -> Workspace:
@@ -90,6 +91,10 @@ class Stage:
 def run_blocks(stage: Stage, blocks: range, best: Best, threads: int, advance: Advance) -> Best:
     """`best` improved by some blocks. Progress is reported in subsets."""
     share = stage.subsets / stage.blocks
+    if stage.size == 2:
+        scan_pairs(stage.panels, stage.empty, best := best.copy())
+        advance(stage.subsets)
+        return best
     threads = min(threads, len(blocks))
     if threads <= 1:
         best, work = best.copy(), stage.workspace()

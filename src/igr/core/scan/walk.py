@@ -1,4 +1,4 @@
-"""The kernel that walks a range of subsets of one size, in order, reusing each shared elimination.
+"""The kernel that walks a range of subsets of one size, three or more, in order, reusing each shared elimination.
 
 A subset's "head" is all of it but its two lowest features. Ranges are given by their first and last heads.
 """
@@ -40,10 +40,10 @@ class Workspace(NamedTuple):
     @classmethod
     def allocate(cls, panels: Floats, rounded: Narrow, targets: int, size: int) -> "Workspace":
         groups, strips = panels.shape[:2]
-        depth, narrow_strips = max(size - 3, 0), -(-strips // 2)
+        depth, narrow_strips = size - 3, -(-strips // 2)
         # A run of j is as long as keeps a tile in the first-level cache.
         batch, run = (8, RUN) if targets == 1 else (4, RUN // 2)
-        batch = batch if size > 2 and groups <= _MANY_GROUPS else 1
+        batch = batch if groups <= _MANY_GROUPS else 1
         sizes = np.abs(panels[:, :, -targets:]).max(axis=(0, 1, 3, 4))
 
         def narrow(*shape: int) -> Narrow:
@@ -94,8 +94,7 @@ def _scan_batch(
             for i in range(max(low, start + 1), high):
                 stop, slot = min(i, edge + run), i - low
                 state, pairs, errors = work.narrow_states[slot], work.narrow_pair_v[slot], work.errors[slot]
-                if len(subset) > 2:
-                    subset[-3] = i
+                subset[-3] = i
                 if shared is not None:
                     share_denominators(narrow, state, errors, first_l, start, stop, shared)
                 for a in range(0, targets, 2):
@@ -125,7 +124,7 @@ def walk(
     panels: Floats, empty: Floats, subset: Indices, last: Indices, work: Workspace, values: Floats, subsets: Indices
 ) -> None:
     """Scan from the head in `subset`, which is overwritten, up to and including the head `last`."""
-    depth, n, batch = max(len(subset) - 3, 0), subsets.shape[1], len(work.states)
+    depth, batch = len(subset) - 3, len(work.states)
     stale = 0
     while True:
         current, current_v = panels, empty
@@ -140,10 +139,8 @@ def walk(
         final = True
         for level in range(depth):
             final &= subset[level] == last[level]
-        first, end = n, n + 1
-        if len(subset) > 2:
-            first, end = subset[depth], last[depth] + 1 if final else subset[depth - 1]
-        for low in range(first, end, batch):
+        end = last[depth] + 1 if final else subset[depth - 1]
+        for low in range(subset[depth], end, batch):
             high = min(low + batch, end)
             for slot in range(high - low):
                 state, pair_v = work.states[slot], work.pair_v[slot]
