@@ -63,11 +63,15 @@ class Stage:
         round_panels(self.panels, self.features if self.size == 3 else 0, rounded)
         return rounded
 
-    def workspace(self) -> Workspace:
-        return Workspace.allocate(self.panels, self._rounded, len(self.empty), self.size)
+    def workspace(self) -> Workspace | None:
+        """Pairs need none."""
+        return Workspace.allocate(self.panels, self._rounded, len(self.empty), self.size) if self.size > 2 else None
 
-    def run_block(self, block: int, best: Best, work: Workspace) -> None:
+    def run_block(self, block: int, best: Best, work: Workspace | None) -> None:
         """Improve `best` in place."""
+        if work is None:
+            scan_pairs(self.panels, self.empty, best)
+            return
         begin, end = (self._head_start(min(edge * self.block_size, self.subsets)) for edge in (block, block + 1))
         if begin < end:
             first, last = np.array(self._subset(begin), dtype=np.intp), np.array(self._subset(end - 1), dtype=np.intp)
@@ -91,10 +95,6 @@ class Stage:
 def run_blocks(stage: Stage, blocks: range, best: Best, threads: int, advance: Advance) -> Best:
     """`best` improved by some blocks. Progress is reported in subsets."""
     share = stage.subsets / stage.blocks
-    if stage.size == 2:
-        scan_pairs(stage.panels, stage.empty, best := best.copy())
-        advance(stage.subsets)
-        return best
     threads = min(threads, len(blocks))
     if threads <= 1:
         best, work = best.copy(), stage.workspace()
