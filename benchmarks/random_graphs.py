@@ -7,7 +7,7 @@ the true causal model. It is exact, from population moments.
 """
 
 import argparse
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from sklearn.linear_model import LassoCV
@@ -29,10 +29,14 @@ class Case:
     feature_shift: float = 0.3  # of every feature's mean and log noise
     noise_shift: float = 0.0  # of the target's log noise
     slope_shift: float = 0.0  # of the causes' own coefficients
+    level_shift: float = 0.0  # of the target's mean
+    tails: str = "normal"  # of the target's noise; others only without effects
     confounding: float = 0.0
     quiet_training: bool = False
 
 
+# Every feature is a cause, so least squares is hard to beat and any feature dropped does harm.
+PLAIN = Case(environments=3, rows=300, features=6, causes=6, effects=0, feature_shift=0.0)
 CASES = {
     "Assumptions hold": Case(),
     "Sizes from 50 to 3,000 rows": Case(rows=(50, 100, 200, 500, 3000)),
@@ -47,6 +51,12 @@ CASES = {
     "A hidden confounder": Case(confounding=1.0),
     "The target's own equation changes": Case(slope_shift=0.2),
     "The effects change only after training": Case(quiet_training=True),
+    "Only causes; heavy-tailed noise (t₃)": replace(PLAIN, tails="t"),
+    "Only causes; lognormal noise": replace(PLAIN, tails="lognormal"),
+    "Only causes; 50 environments of 12 rows": replace(PLAIN, environments=50, rows=12),
+    "Only causes; the target's mean shifts": replace(PLAIN, cause_size=5.0, level_shift=0.5),
+    "Only causes; all means shift": replace(PLAIN, cause_size=5.0, level_shift=0.5, feature_shift=0.3),
+    "Only causes; 12 slopes drift": replace(PLAIN, features=12, causes=12, slope_shift=0.15),
 }
 
 
@@ -79,10 +89,19 @@ def draw(case: Case, seed: int) -> tuple[LinearSCM, list[LinearSCM], list[Linear
         changed["y"] = {str(name): edges["y"][name] * factor(case.slope_shift) for name in causes}
         noise = {name: base.noise[name] * np.exp(0.5 * case.feature_shift * rng.normal()) for name in moved}
         shift = {name: size * case.feature_shift * rng.normal() for name in moved}
+        shift |= {"y": size * case.level_shift * rng.normal()} if case.level_shift else {}
         return base.intervene(edges=changed, noise=noise | {"y": np.exp(case.noise_shift * rng.normal())}, shift=shift)
 
     seen = [name for name in names if not (case.quiet_training and name in effects)]
     return base, [shifted(1, seen) for _ in range(case.environments)], [shifted(3, names) for _ in range(10)]
+
+
+def other_noise(tails: str, rows: int, seed: int) -> np.ndarray:
+    """Noise with mean 0 and variance 1, so that the exact scores still hold."""
+    rng = np.random.default_rng([seed, 1])
+    if tails == "t":
+        return rng.standard_t(3, rows) / np.sqrt(3)
+    return (rng.lognormal(size=rows) - np.sqrt(np.e)) / np.sqrt(np.e * (np.e - 1))
 
 
 def score(base: LinearSCM, tests: list[LinearSCM], coef: np.ndarray, intercept: float) -> float:
@@ -101,6 +120,8 @@ def main() -> None:
         for seed in range(arguments.first, arguments.first + arguments.seeds):
             base, train, tests = draw(case, seed)
             X, y, env = sample_environments(train, case.rows, seed)
+            if case.tails != "normal":
+                y = X @ base.causal_coef + other_noise(case.tails, len(y), seed)
             models = IGR(gamma=0.0).fit(X, y, env), LassoCV(max_iter=10_000).fit(X, y), IGRCV().fit(X, y, env)
             scores.append([score(base, tests, model.coef_, model.intercept_) for model in models])
             found.append(models[-1].selected_by_ == "invariant")

@@ -38,7 +38,7 @@ class IGRCV(GuidedRegressor):
 
     Args:
         gammas: The values of γ to try. By default 0, then a geometric grid to where the path stops changing.
-        alphas: The same for α.
+        alphas: The same for α. If they exclude 0, an invariant set is refitted with the smallest.
         select: "validation" takes the least error on the `validation` rows given to `fit`. "invariant" refits the most
             predictive set of features that has one fit in all environments; if there is none it warns and uses
             "holdout". "holdout" leaves out one environment at a time, and departs from γ = 0 only on clear evidence.
@@ -49,9 +49,9 @@ class IGRCV(GuidedRegressor):
     Attributes:
         selected_by_: "validation", "invariant" or "holdout"; "training" with one environment, where AICc chooses α;
             "mixed" if some targets have an invariant set and "holdout" chose for the others.
-        gamma_: The chosen γ. An invariant set is refitted with no penalty but `ridge`, so then `gamma_` and `alpha_`
-            only mark the grid point most like it, and `IGR` at those values gives another model.
-        alpha_: The chosen α.
+        gamma_: The chosen γ. An invariant set is refitted without γ, so then `gamma_` only marks the grid point most
+            like it, and `IGR` at that point gives another model.
+        alpha_: The chosen α. For an invariant set it is the α of the refit if `alphas` exclude 0, and else a mark too.
         invariant_set_: The names in the refitted invariant set, or None. A list of these for several targets.
         invariance_: The `InvarianceTest` of the features kept, or None with one environment. A list for several
             targets. The features were chosen on the same rows, so a large p-value is no proof.
@@ -170,7 +170,7 @@ class IGRCV(GuidedRegressor):
             elif self.select == "invariant":
                 warn(f'No feature set was invariant for "{name}", so select="holdout" chose its model instead.')
             reasons += findings.about_search(verdict, name, refitted, equal_variance)
-        reasons += [findings.REFITTED] if refits else []
+        reasons += [findings.about_refit(path.alphas.min())] if refits else []
 
         if rest := [target for target in range(len(names)) if target not in refits]:
             choice = choose_by_holdout(path, rest, self._problem, lambda fold: self._variation(fold).weights)

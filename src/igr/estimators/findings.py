@@ -12,7 +12,6 @@ from igr.estimators.selection.invariant import LEVEL, Verdict
 
 _MOST_LISTED = 8
 
-REFITTED = "An invariant set is refitted without γ or α, which only mark the nearest point on the IGR path."
 CAUSAL = (
     "Invariant does not mean causal. The features kept are direct causes only if the target's equation is linear and "
     "the same everywhere, nothing hidden confounds it, and the environments disturb every other predictive feature."
@@ -25,9 +24,15 @@ def about_search(verdict: Verdict, target: str, refitted: bool, equal_variance: 
     features = listed(test.features) or "the empty set"
     if refitted:
         yield f'The most predictive invariant set found for "{target}" is {features}.'
+        if verdict.unstable:
+            yield f"It leaves out {listed(verdict.unstable)}, which would predict better but less stably."
         if verdict.left_out:
-            yield f"It leaves out {listed(verdict.left_out)}, which would predict better but less stably."
-        else:
+            opening = "It also leaves out" if verdict.unstable else "It leaves out"
+            yield (
+                f"{opening} {listed(verdict.left_out)}, which may help to predict, though the test does not reject "
+                "the set with any one such feature added."
+            )
+        if not verdict.unstable and not verdict.left_out:
             yield "No predictive feature had to be left out, so these environments reveal no shift to guard against."
         if equal_variance:
             yield _about_variance(test)
@@ -35,10 +40,25 @@ def about_search(verdict: Verdict, target: str, refitted: bool, equal_variance: 
         yield f"{none}: the environments have too few rows to test one."
     elif verdict.outcome == "rejected":
         yield f"{none}. The closest was {features} ({_figures(test)})."
+    elif verdict.outcome == "intercepts":
+        yield (
+            f"{none}. For {features}, only the intercept clearly differs between environments ({_figures(test)}). "
+            'To give each its own, use center="environment" (--center environment).'
+        )
     elif verdict.outcome == "useless":
         yield f"{none}: the best that passed the test, {features}, explains too little."
     else:
         yield f'No predictor of "{target}" was found unstable, and a lasso predicts better than a refit on a few.'
+
+
+def about_refit(alpha: float) -> str:
+    """The penalties of a refit, given the smallest α on the grid."""
+    if alpha > 0:
+        return (
+            f"An invariant set is refitted with α = {alpha:.4g}, the smallest given, and without γ, which only marks "
+            "the nearest point on the IGR path."
+        )
+    return "An invariant set is refitted without γ or α, which only mark the nearest point on the IGR path."
 
 
 def _about_variance(test: InvarianceTest) -> str:

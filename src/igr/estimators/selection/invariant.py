@@ -1,5 +1,7 @@
 """The most predictive set of features that has one fit in all environments, refitted."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,10 +11,11 @@ from igr.core import progress
 from igr.core.arrays import Floats, Indices
 from igr.core.elimination import SINGULAR
 from igr.core.invariance import InvarianceTest, compare_fits, least_squares
+from igr.core.path import solve_sequence
 from igr.core.problem import Problem
 from igr.estimators.selection.evidence import with_needless_drops_restored
 from igr.estimators.selection.score import SetScorer
-from igr.estimators.selection.search import search_sets
+from igr.estimators.selection.search import Members, search_sets
 from igr.estimators.selection.training import criterion, plain_point
 from igr.estimators.tuning import Path, lowest
 
@@ -23,7 +26,7 @@ NEGLIGIBLE = 0.01
 USEFUL = 0.1
 _FINALISTS = 10
 
-Outcome = Literal["found", "useless", "unneeded", "rejected", "untestable"]
+Outcome = Literal["found", "useless", "unneeded", "rejected", "intercepts", "untestable"]
 
 
 @dataclass(frozen=True)
@@ -32,15 +35,18 @@ class Verdict:
 
     Attributes:
         outcome: An invariant set was "found"; or found but explains too little ("useless"); or found, but nothing is
-            unstable and a lasso predicts better ("unneeded"); or every set tried was "rejected" or "untestable".
+            unstable and a lasso predicts better ("unneeded"); or every set tried was "rejected" or "untestable"; or the
+            closest was rejected for its "intercepts" alone.
         test: Of that set, or of the best-scoring one if all were rejected.
         beta: Its refit (d,).
-        left_out: Features that predict the target given all others, but are not in the set.
+        unstable: Features that predict the target given all others, and with any one of which the set fails the test.
+        left_out: The other such predictors that are not in the set.
     """
 
     outcome: Outcome
     test: InvarianceTest
     beta: Floats
+    unstable: tuple[str, ...] = ()
     left_out: tuple[str, ...] = ()
 
 
@@ -62,25 +68,54 @@ def _verdict(path: Path, target: int, equal_variance: bool) -> Verdict:
     problem = path.problem
     scorer = SetScorer(problem, target, equal_variance)
     ranked = search_sets(scorer, path.betas[:, :, target].reshape(-1, problem.n_features) != 0)
-    finalists = [np.array(members, dtype=np.intp) for members in ranked[:_FINALISTS]]
-    population = problem.moments.population
-    if not population:  # There the test is exact, and noise hides nothing from it.
-        finalists = [with_needless_drops_restored(scorer, members) for members in finalists]
-    passing = (members for members in finalists if is_invariant(compare_fits(problem, members, target), population))
-    if (members := next(passing, None)) is None:
-        closest = compare_fits(problem, finalists[0] if finalists else np.flatnonzero(problem.always), target)
-        return Verdict("rejected" if finalists else "untestable", closest, np.zeros(problem.n_features))
+    population, closest = problem.moments.population, None
+    for members in _finalists(scorer, ranked, population):
+        test = compare_fits(problem, members, target)
+        if is_invariant(test, population):
+            break
+        closest = closest or (members, test)
+    else:
+        return _without_a_set(problem, target, closest)
 
     members = _with_spanned(problem, members)
     beta, best = _refit(problem, members, target, path.ridge), scorer.blanket.members
-    left_out = tuple(problem.moments.feature_names[j] for j in np.setdiff1d(best, members))
+    left_out = np.setdiff1d(best, members)
     error, best_error, variance = (scorer.error(part) for part in (members, best, members[:0]))
     outcome: Outcome = "found"
     if not beta.any() or variance - error < USEFUL * (variance - best_error):
         outcome = "useless"
     if not population and error <= best_error * np.exp(scorer.price * (len(left_out) + 1)):
         outcome = "unneeded" if _lasso_is_better(path, target, beta, scorer.price) else outcome
-    return Verdict(outcome, compare_fits(problem, members, target), beta, left_out)
+    if (alpha := path.alphas.min()) > 0:
+        beta = _penalised_refit(path, members, target, alpha)
+    names = problem.moments.feature_names
+    unstable = tuple(names[j] for j in left_out if _fails(problem, np.union1d(members, j), target))
+    others = tuple(names[j] for j in left_out if names[j] not in unstable)
+    return Verdict(outcome, compare_fits(problem, members, target), beta, unstable, others)
+
+
+def _finalists(scorer: SetScorer, ranked: list[Members], population: bool) -> Iterator[Indices]:
+    for found in ranked[:_FINALISTS]:
+        members = np.array(found, dtype=np.intp)
+        # With population moments the test is exact, so noise hides nothing from it.
+        yield members if population else with_needless_drops_restored(scorer, members)
+
+
+def _without_a_set(problem: Problem, target: int, closest: tuple[Indices, InvarianceTest] | None) -> Verdict:
+    members, test = closest or (np.flatnonzero(problem.always), None)
+    nothing = np.zeros(problem.n_features)
+    if test is None or math.isnan(test.p_value):
+        return Verdict("untestable", test or compare_fits(problem, members, target), nothing)
+    if problem.center == "pooled" and len(members):
+        apart = problem.moments.standardized("environment", env_weights=problem.env_weights)
+        if is_invariant(compare_fits(apart, members, target), problem.moments.population):
+            return Verdict("intercepts", test, nothing)
+    return Verdict("rejected", test, nothing)
+
+
+def _fails(problem: Problem, members: Indices, target: int) -> bool:
+    test = compare_fits(problem, members, target)
+    return not (math.isnan(test.p_value) or is_invariant(test, problem.moments.population))
 
 
 def _lasso_is_better(path: Path, target: int, beta: Floats, margin: float) -> bool:
@@ -109,9 +144,17 @@ def _refit(problem: Problem, members: Indices, target: int, ridge: float) -> Flo
     return beta
 
 
+def _penalised_refit(path: Path, members: Indices, target: int, alpha: float) -> Floats:
+    problem, penalties = path.problem, np.full((1, path.problem.n_features), np.inf)
+    penalties[0, members] = alpha * ~problem.always[members]
+    return solve_sequence(problem.pooled, problem.products[target], penalties, path.ridge * ~problem.always)[0]
+
+
 def nearest_point(path: Path, betas: Floats) -> tuple[int, int]:
     """The grid point most like the model (targets, d): by the features kept, and then by the predictions."""
     differing = np.sum((path.betas != 0) != (betas != 0), axis=(2, 3))
+    if path.alphas.min() > 0:  # The refit used that α, so no other may be reported.
+        differing[:, path.alphas > path.alphas.min()] = betas.size + 1
     fewest = differing == differing.min()
     apart, distance = path.betas[fewest] - betas, np.full(fewest.shape, np.inf)
     squares = np.sum(apart @ path.problem.gram * apart, axis=(1, 2))
