@@ -5,7 +5,7 @@ import polars as pl
 import igr
 from igr.io import read_moments
 from igr.report import write_report
-from igr.studies.demo import demo_table
+from igr.studies import demo_table
 
 demo_table().write_csv("farms.csv")  # Stands for a file of your own.
 

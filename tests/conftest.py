@@ -8,6 +8,9 @@ from hypothesis import HealthCheck, settings
 
 from igr.cli.main import main
 
+# The tests run in several processes, and BLAS threads that wait for a core slow them all.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[*HealthCheck]
 )

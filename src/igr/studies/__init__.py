@@ -10,6 +10,7 @@ _HOMES = {
     "Comparison": "comparison",
     "MethodResult": "comparison",
     "compare": "comparing",
+    "demo_table": "demo",
     "load_stocks": "stock_data",
     "run_climate_study": "climate",
     "run_stock_study": "stock",
@@ -22,6 +23,7 @@ __all__ = [
     "Comparison",
     "MethodResult",
     "compare",
+    "demo_table",
     "load_stocks",
     "run_climate_study",
     "run_stock_study",
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
     from igr.studies.climate_simulation import simulate_field
     from igr.studies.comparing import compare
     from igr.studies.comparison import Comparison, MethodResult
+    from igr.studies.demo import demo_table
     from igr.studies.stock import run_stock_study
     from igr.studies.stock_data import load_stocks
 
