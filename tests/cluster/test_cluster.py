@@ -147,6 +147,14 @@ def test_a_dask_frame_is_reduced_and_scanned_on_the_default_client(client, table
     assert ran.total() > 0
 
 
+def test_a_tuned_fit_of_a_dask_frame_also_scans_on_the_default_client(client, table):
+    frame, tuned = dd.from_pandas(table, npartitions=3), partial(IGRCV, k=3, gammas=[0, 1], alphas=[0.01])
+    with tasks_of(client) as ran, client.as_current():
+        model = tuned().fit(frame[FEATURES], frame.y, env=frame.site)
+    assert_same_model(model, tuned().fit(table[FEATURES], table.y, env=table.site))
+    assert ran.total() > 0
+
+
 def test_tuning_on_parquet_partitions(client, table, tmp_path):
     dd.from_pandas(table, npartitions=5).to_parquet(tmp_path, write_index=False)
     frame, features = dd.read_parquet(tmp_path), FEATURES[:6]

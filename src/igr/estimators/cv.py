@@ -13,6 +13,7 @@ from igr.core.arrays import Floats
 from igr.core.errors import InputError, check_choice, listed, warn
 from igr.core.invariance import InvarianceTest, compare_fits
 from igr.core.moments import Moments
+from igr.core.partitions import beside
 from igr.core.path import check_grid, solve_grid
 from igr.core.problem import Always, EnvWeights, Problem
 from igr.core.variation import MAX_SUBSETS
@@ -109,7 +110,8 @@ class IGRCV(GuidedRegressor):
 
     def fit(self, X: Any, y: Any, env: Any = None, validation: Any = None) -> Self:
         """As `IGR.fit`. `validation` is (X, y), (X, y, env) or `Moments` of rows from a shifted environment."""
-        return self.fit_moments(self._summarise(X, y, env), validation)
+        with beside(X):
+            return self.fit_moments(self._summarise(X, y, env), validation)
 
     def fit_moments(self, moments: Moments, validation: Any = None) -> Self:
         """Fit from moments instead of rows."""

@@ -147,7 +147,8 @@ def _refit(problem: Problem, members: Indices, target: int, ridge: float) -> Flo
 def _penalised_refit(path: Path, members: Indices, target: int, alpha: float) -> Floats:
     problem, penalties = path.problem, np.full((1, path.problem.n_features), np.inf)
     penalties[0, members] = alpha * ~problem.always[members]
-    return solve_sequence(problem.pooled, problem.products[target], penalties, path.ridge * ~problem.always)[0]
+    ridge = np.where(problem.always, 0.0, path.ridge)
+    return solve_sequence(problem.pooled, problem.products[target], penalties, ridge)[0]
 
 
 def nearest_point(path: Path, betas: Floats) -> tuple[int, int]:
