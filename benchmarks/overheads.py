@@ -62,10 +62,11 @@ def command_rows(folder: Path) -> Iterator[list[str]]:
     for name, spent in times.items():
         yield [name, seconds(spent), f"`import sklearn.linear_model`, {seconds(peer)}", f"{spent / peer:.2f}×"]
 
-    def cold() -> None:
-        run(fit, env=ENVIRONMENT | {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=folder)})
+    def cold(k: str) -> None:
+        run([*fit, "--k", k], env=ENVIRONMENT | {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=folder)})
 
-    yield ["The first `igr fit`, which compiles", seconds(best_times({"cold": cold}, 2)["cold"]), "", ""]
+    for k, spent in best_times({k: partial(cold, k) for k in ("2", "3")}, 2).items():
+        yield [f"The first `igr fit`, which compiles, k = {k}", seconds(spent), "", ""]
 
     long_scan = [*write_table(folder / "wide.csv", 400), "--gamma", "1", "--k", "5"]
     with subprocess.Popen(long_scan, stderr=subprocess.PIPE, env=ENVIRONMENT, preexec_fn=_allow_interrupts) as child:

@@ -61,7 +61,7 @@ def compare(name: str, X: Floats, y: Floats, env: Indices, peers: list[str], lim
             output = subprocess.run(command, env=os.environ | ONE_THREAD, stdout=subprocess.PIPE, check=True).stdout
             form, spent = json.loads(output.splitlines()[-1])
             over = "" if form else "> "
-            ratio = spent / min(times["path"], best_times({"path": jobs["path"]}, 3)["path"])
+            ratio = spent / times["path"]
             yield [name, peer, form or "none met the gap in time", over + seconds(spent), f"{over}{ratio:.1f}×"]
 
 
