@@ -1,5 +1,7 @@
 """The methods that solve a convex problem, against general solvers working on the rows."""
 
+from itertools import islice
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -17,6 +19,7 @@ from igr.baselines import (
     Maximin,
     MethodError,
     PooledRegression,
+    dantzig,
 )
 from igr.baselines.dantzig import dantzig_path
 from igr.baselines.pooled import ridge_path
@@ -141,6 +144,25 @@ def test_an_infeasible_lambda_names_the_smallest_feasible_one_which_the_plain_es
 
 
 @pytest.mark.filterwarnings("ignore::igr.IGRWarning")
+@pytest.mark.parametrize(("decided", "failure"), [(1, MethodError), (2, InfeasibleError)])
+def test_a_programme_that_the_solver_cannot_decide_costs_only_the_smaller_lambdas(
+    shifted, monkeypatch, decided, failure
+):
+    """HiGHS gives up on some large programmes, and rounding decides which. So it is made to here."""
+    problem, descend = Moments.from_data(*shifted()).standardized(), dantzig._descend
+    lams = CausalDantzig().fit(*shifted()).lam_ * np.array([1.2, 1.1, 0.5])
+    whole = dantzig_path(problem, lams)
+
+    def giving_up(*arguments):
+        yield from islice(descend(*arguments), decided)
+        raise MethodError("not solved")
+
+    monkeypatch.setattr(dantzig, "_descend", giving_up)
+    path = dantzig_path(problem, lams)
+    assert whole.beta[:decided].any() and np.array_equal(path.beta[:decided], whole.beta[:decided])
+    assert {at: type(error) for at, error in path.failures.items()} == dict.fromkeys(range(decided, 3), failure)
+
+
 def test_the_causal_dantzig_needs_two_environments(shifted):
     with pytest.raises(MethodError, match="at least two"):
         CausalDantzig().fit(*shifted()[:2])

@@ -70,12 +70,17 @@ def dantzig_path(problem: Problem, lams: ArrayLike, *, advise: bool = False) -> 
     beta, failures = np.zeros((len(grid), problem.n_targets, problem.n_features)), dict[int, MethodError]()
     for target, side in enumerate(sides):
         feasible = [at for at in falling if at not in failures]
-        solved = list(_descend(matrix, side, grid[feasible]))
-        for at, solution in zip(feasible, solved, strict=False):
-            beta[at, target] = solution
-        if len(solved) < len(feasible):
+        try:
+            for solution in _descend(matrix, side, grid[feasible]):
+                beta[feasible.pop(0), target] = solution
+        except MethodError as unsolved:
+            # The solver can fail to prove infeasibility. Either way, the larger λ keep their solutions.
+            if grid[feasible[0]] >= _smallest_bound(matrix, side):
+                failures |= dict.fromkeys(feasible, unsolved)
+                continue
+        if feasible:
             remedy = f"a lam above {_smallest_bound(matrix, side):.6g}" if advise else "a larger lam"
-            for at in feasible[len(solved) :]:
+            for at in feasible:
                 failures[at] = InfeasibleError(
                     f"The causal Dantzig is infeasible at lam = {grid[at]:g}: no coefficients bring the environments "
                     f'that close for "{problem.moments.target_names[target]}". Use {remedy}, or '
