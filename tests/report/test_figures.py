@@ -102,6 +102,22 @@ def test_a_feature_that_is_constant_in_an_environment_has_no_coefficient_there()
     assert np.argwhere(np.isnan(coef)).tolist() == [[1, 1]]
 
 
+@pytest.mark.parametrize("levels", [2, 3])
+@pytest.mark.parametrize("unit", [1.0, 1e6])
+def test_a_full_set_of_dummies_has_the_coefficients_of_least_norm_in_each_environment(levels, unit):
+    dummies = np.eye(levels)[np.arange(len(Y)) % levels]
+    features, y = np.column_stack([dummies, X[:, 0], X[:, 1] * unit]), Y + dummies @ [1.0, -2.0, 0.5][:levels]
+    view = view_of(IGR(gamma=0, standardize=False).fit(features, y, FARMS), None)
+    coef, half = view.own_fits(np.arange(levels + 2))
+    # Least norm is sum-to-zero coding, in which the last level is minus the sum of the others.
+    coding = np.eye(levels + 2)[:, np.arange(levels + 2) != levels - 1]
+    coding[levels - 1, : levels - 1] = -1
+    for at, rows in enumerate(GROUPS):
+        fit = sm.OLS(y[rows], sm.add_constant(features[rows] @ coding, prepend=False)).fit()
+        intervals = fit.t_test(np.column_stack([coding, np.zeros(levels + 2)])).conf_int()
+        assert np.column_stack([coef[:, at] - half[:, at], coef[:, at] + half[:, at]]) == pytest.approx(intervals)
+
+
 def test_errors_are_those_of_the_predictions():
     model = IGRCV().fit(X, Y, FARMS)
     for bars, each in zip(drawn(draw_errors, model).containers, (model, LinearRegression().fit(X, Y)), strict=True):

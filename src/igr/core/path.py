@@ -145,12 +145,13 @@ def _spread_over_collinear(gram: Floats, betas: Floats, unpenalised: NDArray[np.
     for row in np.flatnonzero((unpenalised & (betas == 0)).any(axis=1)):
         free, key = np.flatnonzero(unpenalised[row]), unpenalised[row].tobytes()
         if key not in bases:
-            bases[key] = _range_if_singular(gram[np.ix_(free, free)])
+            bases[key] = range_if_singular(gram[np.ix_(free, free)])
         if (basis := bases[key]) is not None:
             betas[row, free] = basis @ (basis.T @ betas[row, free])
 
 
-def _range_if_singular(gram: Floats) -> Floats | None:
+def range_if_singular(gram: Floats) -> Floats | None:
+    """An orthonormal basis of the range of a Gram matrix with no zero on its diagonal, or None at full rank."""
     from scipy.linalg.lapack import dpstrf
 
     spread = np.sqrt(np.diag(gram))

@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 from igr.core.arrays import Floats, Indices
 from igr.core.errors import InputError, listed
 from igr.core.invariance import FEWEST_SPARE_ROWS, ROUNDING, InvarianceTest, compare_fits, least_squares
-from igr.core.path import solve_grid
+from igr.core.path import range_if_singular, solve_grid
 from igr.core.problem import Problem
 from igr.estimators.cv import IGRCV
 from igr.estimators.grids import default_gammas
@@ -200,19 +200,36 @@ class TargetView:
         problem, d = self.fit.problem, len(self.coef)
         coef, half = np.empty((2, len(features), len(problem.within)))
         for row, feature in enumerate(features):
-            others, pair = self.controls[self.controls != feature], np.array([feature, d + self.index])
-            own, links = problem.within[:, pair[:, None], pair], problem.within[:, pair[:, None], others]
-            loadings, ranks = least_squares(problem.within[:, others[:, None], others][:, None], links)
-            left = own - loadings @ links.mT  # The feature and the target, with the controls regressed out.
-            variance = np.where(left[:, 0, 0] > _SPANNED * own[:, 0, 0], left[:, 0, 0], np.nan)
+            within = self._regression_on(feature)
+            own, links = within[:, :2, :2], within[:, :2, 2:]
+            loadings, ranks = least_squares(within[:, None, 2:, 2:], links)
+            left = own - loadings @ links.mT  # The target and the feature, with the controls regressed out.
+            variance = np.where(left[:, 1, 1] > _SPANNED * own[:, 1, 1], left[:, 1, 1], np.nan)
             coef[row], half[row] = left[:, 0, 1] / variance, 0.0
             if not self.fit.population:
                 spare = problem.moments.counts - ranks[:, 0] - 1 - (problem.center != "none")
                 spare = np.where(spare >= FEWEST_SPARE_ROWS, spare, np.nan)
-                noise = np.maximum(left[:, 1, 1] - coef[row] * left[:, 0, 1], 0.0) / spare
+                noise = np.maximum(left[:, 0, 0] - coef[row] * left[:, 0, 1], 0.0) / spare
                 half[row] = stdtrit(spare, 0.975) * np.sqrt(noise / variance)
         factors = problem.scale[d + self.index] / problem.scale[features, None]
         return np.where(np.isnan(half), np.nan, coef) * factors, half * factors
+
+    def _regression_on(self, feature: int) -> Floats:
+        """Each environment's moments of the target, a feature and the other controls, in that order.
+
+        Collinear columns, such as a full set of dummies, have no coefficients of their own. They are replaced by
+        combinations in which the feature's is that of the fit of least norm, as in a refitted model.
+        """
+        problem = self.fit.problem
+        columns = np.r_[len(self.coef) + self.index, feature, self.controls[self.controls != feature]]
+        within, gram = problem.within[:, columns[:, None], columns], problem.gram[np.ix_(columns[1:], columns[1:])]
+        if not gram.diagonal().all() or (basis := range_if_singular(gram)) is None:
+            return within
+        projection, mix = basis @ basis.T, np.eye(len(columns))
+        mix[1:, 1] = projection[0] / projection[0, 0]
+        mix[1:, 2:] = projection[:, 1:] - np.outer(mix[1:, 1], projection[0, 1:])
+        mix[np.abs(mix) < _SPANNED] = 0.0  # Rounding would otherwise pass for a column.
+        return mix.T @ within @ mix
 
 
 def view_of(model: GuidedRegressor | TargetView, target: str | int | None) -> TargetView:
