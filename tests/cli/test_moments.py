@@ -89,3 +89,24 @@ def test_the_stored_summary_opens(stored):
     assert (found.moments.environments, found.dropped) == (("01", "NA"), {"NA": 1})
     assert found.moments.means.tolist() == [[2, 0.5, 0.5, 3], [6, 1, 0, 2]]
     assert found.moments.cross[:, 0, 3] == pytest.approx([2, -4])
+
+
+def test_summaries_beside_their_tables_are_not_counted_again(cli, sites, tmp_path):
+    run = cli("fit", tmp_path, "--target", "y", "--gamma", 1, "--json")
+    assert run.json["env_rows"] == {"Oslo": 60, "Zürich": 60} and "Oslo.moments" in run.err
+
+
+def test_equal_partitions_at_two_sites_are_one_environment_as_rows_and_as_summaries(cli, tmp_path):
+    for site in "ab":
+        TABLE.write_parquet(tmp_path / site, partition_by="site")
+        cli("moments", tmp_path / site, "--target", "y", "--out", tmp_path / f"{site}.moments")
+    for files in (("a", "b"), ("a.moments", "b.moments")):
+        found = cli("moments", *(tmp_path / file for file in files), "--target", "y", "--json").json
+        assert found["env_rows"] == {"site=Oslo": 120, "site=Zürich": 120}
+
+
+def test_summaries_of_different_targets_need_a_choice(cli, sites):
+    tables, summaries = sites
+    cli("moments", tables[1], "--target", "marker", "--out", summaries[1])
+    assert "Choose with --target" in cli("fit", *summaries, "--gamma", 1).err
+    assert cli("fit", *summaries, "--gamma", 1, "--target", "y").status == 0

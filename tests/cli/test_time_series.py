@@ -247,3 +247,61 @@ def test_dropping_the_target_drops_its_lags(cli, save, tmp_path):
     found = predictions(cli("predict", tmp_path / "m.json", save(frame.drop(columns="y"), "new.csv")))
     assert found["prediction"][rows.index].tolist() == pytest.approx(expected.predict(rows[names]))
     assert "no feature is left" in cli("fit", save(frame), *FIXED, "--drop", "x,y").err
+
+
+def test_a_row_of_empty_cells_is_a_step_whose_values_are_missing(cli, save):
+    frames = [simulate(seed=seed)[["x", "y"]] for seed in (0, 1)]
+    for frame in frames:
+        frame.iloc[5::7] = np.nan
+    files = [save(frame, f"{at}.csv") for at, frame in enumerate(frames)]
+    rows = by_hand(pd.concat(frames, ignore_index=True), np.repeat([0, 1], 200)).dropna()
+    found = cli("fit", *files, "--target", "y", "--lags", 2, "--gamma", 0.5, "--json").json
+    assert found["coef"] == pytest.approx(fitted_by_hand(rows))
+
+
+@pytest.mark.parametrize("panel", [False, True])
+def test_without_times_lags_stop_where_the_label_changes_unless_labels_take_turns(cli, save, tmp_path, panel):
+    frame = simulate(days=400)
+    frame["kind"] = np.where(frame.index % 2 if panel else frame.index % 12 < 5, "a", "b")
+    runs = frame["kind"] if panel else (frame["kind"] != frame["kind"].shift()).cumsum()
+    rows = by_hand(frame, runs).assign(env=frame["kind"])
+    file, out = save(frame.drop(columns="date")), tmp_path / "m.json"
+    run = cli("fit", file, "--target", "y", "--env", "kind", "--lags", 2, "--gamma", 0.5, "--json", "--out", out)
+    assert run.json["coef"] == pytest.approx(fitted_by_hand(rows))
+    assert ("take turns" in run.err) == panel
+    predicted = predictions(cli("predict", out, file))["prediction"].dropna()
+    assert predicted.index.equals(rows.index)
+    assert predicted.to_numpy() == pytest.approx(rows[NAMES] @ load(out).coef_ + load(out).intercept_)
+
+
+@pytest.mark.parametrize("by", [["date"], ["year", "month"], ["site", "month"]])
+def test_partitions_by_time_are_pieces_of_one_series(cli, tmp_path, by):
+    frame = simulate("2021-11-20", days=80)
+    keys = {"year": frame["date"].dt.year, "month": frame["date"].dt.month, "site": "a"}
+    table = pl.from_pandas(frame.assign(**{key: keys[key] for key in by if key in keys})).cast({"date": pl.Date})
+    table.write_parquet(tmp_path / "parts", partition_by=by)
+    run = cli("fit", tmp_path / "parts", *FIXED, "--period", "year", "--json", "--out", tmp_path / "m.json")
+    assert run.json["coef"] == pytest.approx(fitted_by_hand(by_hand(frame, frame["date"].dt.year)))
+    assert predictions(cli("predict", tmp_path / "m.json", tmp_path / "parts"))["prediction"].count() == 78
+
+
+def test_lags_that_jump_a_row_with_no_time_are_mentioned(cli, save):
+    frame = simulate()
+    file = save(frame.assign(date=frame["date"].mask(frame.index == 50)))
+    assert "lags jump over" in cli("fit", file, *FIXED, "--step", "row").err
+    assert "lags jump over" not in cli("fit", file, *FIXED).err
+
+
+def test_too_short_a_history_is_refused_in_the_terms_of_predict(cli, save, model):
+    run = cli("predict", model, save(simulate(days=2), "short.csv"))
+    assert run.status == 2 and 'needs the 2 steps of "1d"' in run.err and "--step" not in run.err
+
+
+def test_a_label_with_a_comma_can_be_given_a_weight(cli, save):
+    frame = pd.concat([simulate(seed=seed).assign(site=site) for seed, site in enumerate("AB")], ignore_index=True)
+    weights = {"A, 2021": 1.0, "A, 2022": 2.0, "B, 2021": 3.0, "B, 2022": 4.0}
+    flag = ",".join(f"{label}={weight}" for label, weight in weights.items())
+    rows = by_hand(frame, frame["site"] + ", " + frame["date"].dt.year.astype(str))
+    expected = IGR(gamma=0.5, env_weights=weights).fit(rows[NAMES], rows["y"], env=rows["env"]).coef_
+    run = cli("fit", save(frame), *FIXED, "--env", "site", "--period", "year", "--env-weights", flag, "--json")
+    assert list(run.json["coef"].values()) == pytest.approx(expected)

@@ -111,3 +111,10 @@ def test_limits_on_labels_and_levels(tmp_path, role, message):
     pl.DataFrame({"key": range(12_000), "x": 0.5, "y": 1.5}).write_parquet(tmp_path / "t.parquet")
     with pytest.raises(InputError, match=message):
         read_moments(tmp_path / "t.parquet", target="y", **{role: "key"})
+
+
+@pytest.mark.parametrize("given", ["", "*.csv"])
+def test_numbered_files_are_read_in_counting_order(tmp_path, given):
+    for number in range(12):
+        (tmp_path / f"part.{number}.csv").write_text(f"x,y\n0.5,{number}\n")
+    assert read_rows(tmp_path / given, target="y").y.tolist() == list(range(12))

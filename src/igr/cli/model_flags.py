@@ -97,7 +97,11 @@ class ModelFlags:
         if self.env_weights in (None, "equal", "size"):
             return self.env_weights
         labels, weights = {str(label): label for label in data.moments.environments}, {}
-        for pair in str(self.env_weights).split(","):
+        pairs: list[str] = []
+        for piece in str(self.env_weights).split(","):
+            in_label = pairs and any(label.startswith(f"{pairs[-1].lstrip()},") for label in labels)
+            pairs.append(f"{pairs.pop()},{piece}" if in_label else piece)
+        for pair in pairs:
             label, equals, weight = (piece.strip() for piece in pair.rpartition("="))
             if equals and label not in labels:
                 raise InputError(f'--env-weights names "{label}", which is no environment. {suggestion(label, labels)}')

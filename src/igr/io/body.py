@@ -21,7 +21,7 @@ def data_rows(
 ) -> Iterator[Batch]:
     """The batches without the footer, and without empty rows.
 
-    `keep_empty` is for predictions, where every row counts: empty rows stay, and only a label makes a footer.
+    `keep_empty` is for predictions and lags, where every row counts: empty rows stay, and only a label makes a footer.
     """
     held = _MOST_FOOTER_ROWS if options.footer_rows is None else options.footer_rows
     pending, whole = None, True

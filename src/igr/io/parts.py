@@ -20,7 +20,7 @@ from igr.core.files import PathLike
 from igr.core.moments_file import is_moments_file
 from igr.io.columnar import open_columnar
 from igr.io.delimited import open_delimited
-from igr.io.names import tidy
+from igr.io.names import fold, tidy
 from igr.io.options import ReadOptions
 from igr.io.table import Batch, Table, key
 from igr.io.workbooks import open_workbook
@@ -30,6 +30,7 @@ Files = PathLike | Sequence[PathLike]
 _EXTENSION = re.compile(
     r"(?i)\.((csv|tsv|tab|txt|dat)(\.(gz|bz2|xz))?|parquet|pq|arrows?|feather|ipc|xls[xmb]?|ods|moments|npz)$"
 )
+_CALENDAR = re.compile(r"(?i)year|quarter|month|week|day|date|dt|hour")
 _COLUMNAR = {b"PAR1": "Parquet", b"ARROW1\0": "Arrow", b"\xff\xff\xff\xff": "Arrow stream"}
 
 
@@ -134,14 +135,14 @@ def _expanded(given: Path, notes: list[str]) -> list[Part]:
     if given.exists():
         return [Part(given, str(given))]
     # Windows shells pass a pattern on as it is.
-    if not (matches := sorted(glob.glob(str(given)))):  # noqa: PTH207
+    if not (matches := sorted(glob.glob(str(given)), key=_in_counting_order)):  # noqa: PTH207
         raise InputError(f"{given} does not exist. Check its name and folder.")
     return [part for match in matches if Path(match).exists() for part in _expanded(Path(match), notes)]
 
 
 def _folder(folder: Path, notes: list[str]) -> list[Part]:
     parts, skipped = [], []
-    for path in sorted(folder.rglob("*")):
+    for path in sorted(folder.rglob("*"), key=_in_counting_order):
         steps = path.relative_to(folder).parts
         if not path.is_file() or any(step.startswith((".", "_", "~$")) and "=" not in step for step in steps):
             continue
@@ -160,7 +161,25 @@ def _folder(folder: Path, notes: list[str]) -> list[Part]:
         )
     if skipped:
         notes.append(f"Not read from {folder}, as their names are not those of tables: {listed(skipped)}.")
+    summaries = [part.path.name for part in parts if _is_summary(part)]
+    if 0 < len(summaries) < len(parts):
+        notes.append(
+            f"Not read from {folder}, as they may summarise its tables: {listed(summaries)}. Name them to use them."
+        )
+        return [part for part in parts if not _is_summary(part)]
     return parts
+
+
+def _is_summary(part: Part) -> bool:
+    return part.path.suffix.lower() in (".moments", ".npz")
+
+
+def _in_counting_order(path: PathLike) -> list[tuple[list[str | int], str]]:
+    """part.2 comes before part.10, as it does for the programs that write them."""
+    return [
+        ([int(piece) if at % 2 else piece for at, piece in enumerate(re.split(r"(\d+)", step))], step)
+        for step in Path(path).parts
+    ]
 
 
 def _check_distinct(parts: list[Part]) -> None:
@@ -176,6 +195,21 @@ def _labelled(parts: list[Part]) -> list[Part]:
     stems = [_EXTENSION.sub("", Path(part.name).name) or part.name for part in parts]
     uses = Counter(stems)
     return [
-        replace(part, label="/".join(map("=".join, part.partition)) or (stem if uses[stem] == 1 else part.name))
+        replace(part, label=_partition_label(part.partition) or (stem if uses[stem] == 1 else part.name))
         for part, stem in zip(parts, stems, strict=True)
     ]
+
+
+def _partition_label(partition: Sequence[tuple[str, str]]) -> str:
+    return "/".join(map("=".join, partition))
+
+
+def as_series(part: Part, time: str | None) -> Part:
+    """The part labelled as a time series: partitions by the time column or the calendar are pieces of one series."""
+    if time is None:
+        return part
+    others = [pair for pair in part.partition if fold(pair[0]) != fold(time) and not _CALENDAR.fullmatch(pair[0])]
+    if len(others) == len(part.partition):
+        return part
+    top = [folder for folder in part.path.parents if "=" in folder.name[1:]][len(part.partition) - 1].parent
+    return replace(part, label=_partition_label(others) or str(top))

@@ -15,7 +15,7 @@ from igr.io.dates import DATE_PATTERN, compact_dates, parse_times
 from igr.io.levels import alike, settled, with_levels
 from igr.io.names import as_names
 from igr.io.options import ReadOptions
-from igr.io.parts import Files, find_parts
+from igr.io.parts import Files, as_series, find_parts
 from igr.io.plan import Columns, make_plan
 from igr.io.recipe import Recipe
 from igr.io.table import Batch
@@ -93,8 +93,10 @@ def read_rows(
     tally, blocks, times = Tally(), [], []
     with find_parts(files, notes) as parts:
         plan = make_plan(parts, options, recipe, time=time, allow_no_features=allow_no_features, **columns)
+        # With no time or label to fill it, a row whose values are all missing is empty, and still holds a place.
+        keep_empty = keep_incomplete and time is None and plan.recipe.env is None
         for part in parts:
-            found = list(read_blocks(plan, part, tally, also=as_names(time)))
+            found = list(read_blocks(plan, as_series(part, time), tally, keep_empty=keep_empty, also=as_names(time)))
             if time is not None and found:
                 times.append(read_times(found, time, plan.options))
             blocks += [replace(block, batch=Batch(pl.DataFrame())) for block in found]  # The text can go.

@@ -27,8 +27,9 @@ def load_sites(parts: Sequence[Part], recipe: Recipe | None, columns: Columns) -
         if site.moments.environments == (0,):  # Moments.from_data without env.
             own = [part.label]
         elif site.recipe.env is None and "recipe" in read_metadata(part.path):
-            # Two sites' files may both be called data.csv, and are still two environments.
-            own = [f"{part.label}/{label}" if uses[label] > 1 else label for label in own]
+            # Two sites' files may both be called data.csv, and are still two environments. Partitions, like
+            # year=2020, mean the same everywhere.
+            own = [f"{part.label}/{label}" if uses[label] > 1 and "=" not in label else label for label in own]
         if not site.moments.population and len(set(own)) == len(own):
             following[at] = _relabelled(following[at], own, part.name)
     return following
@@ -51,6 +52,12 @@ def _chosen(sites: list[TableMoments], parts: Sequence[Part], columns: Columns) 
         raise InputError(f'{name} holds moments by "{first.env}". Grouping by "{env}" needs the rows: leave out --env.')
     if env and first.env is None:
         raise InputError(f"{name} holds moments, whose environments are already set. Leave out --env.")
+    for site, part in zip(sites, parts, strict=True):
+        if not columns.get("target") and set(map(fold, site.recipe.targets)) != set(map(fold, first.targets)):
+            raise InputError(
+                f"{name} was made for the target {listed(first.targets)}, and {part.name} for "
+                f"{listed(site.recipe.targets)}. Choose with --target."
+            )
     every = [*first.columns, *first.targets]
     for site in sites[1:]:
         known = set(map(fold, every))

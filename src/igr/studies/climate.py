@@ -27,6 +27,7 @@ from igr.timeseries import Lagged, SpatialComponents, make_lags
 
 # At the paper's 420 features the causal Dantzig's linear programmes take a minute a repeat, and all else seconds.
 _PRACTICAL_FEATURES = {"dantzig": 150}
+_FEWEST_DAYS_OF_A_YEAR = 300
 _SELECTIONS: dict[str, Callable[..., np.ndarray]] = {
     "granger": granger_selection,
     "pcmci": pcmci_selection,
@@ -122,6 +123,8 @@ def _check_rows(lagged: Lagged, design: ClimateDesign) -> None:
             raise InputError(f"Only {rows} days of {year} have all their lags. Give the whole year, or use fewer lags.")
         if year in design.train and design.rows is not None and rows <= design.rows:
             warn(f"Only {rows} days of {year} have all their lags, so every repeat uses all of them.")
+        elif rows + design.lags < _FEWEST_DAYS_OF_A_YEAR:
+            warn(f"{year} stands for a year, but only {rows} of its days have all their lags.")
 
 
 def _training_r2(training: Moments, center: str) -> Floats:

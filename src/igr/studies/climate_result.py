@@ -87,7 +87,7 @@ class ClimateResult:
     def setup(self) -> list[str]:
         """Sentences that go before the table."""
         design, share = self.design, self.components.explained_variance_ratio_.sum()
-        rows = "all days" if design.rows is None else f"{design.rows} days"
+        rows = "all days" if design.rows is None else f"up to {design.rows} days"
         return [
             f"{self.title}, tuned on {_years(design.validation)}, tested on {_years(design.test)}.",
             f"{self.components.n_components_} components hold {share:.0%} of the variance. Targets, with a training R² "

@@ -49,14 +49,16 @@ class LagRecipe:
 
     def apply(self, values: Floats, time: Times | None, series: np.ndarray, env: np.ndarray | None = None) -> Lagged:
         """Lag rows whose columns are `names`."""
-        targets = self.table.targets
+        targets, panel = self.table.targets, len(set(series)) > 1
+        if time is None and not take_turns(series):
+            env, panel = series, False  # A label that comes back, like "weekend", starts a new run.
         return make_lags(
             values,
             self.lags,
             target=targets[0] if len(targets) == 1 else targets,
             time=time,
             env=env,
-            series=None if len(set(series)) == 1 else series,
+            series=series if panel else None,
             step=self.step,
             names=self.names,
             drop=self.drop or None,
@@ -81,6 +83,13 @@ class LagRecipe:
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{source} has a damaged description of its lags ({error}). Fit it again.") from error
         return recipe
+
+
+def take_turns(labels: np.ndarray) -> bool:
+    """Whether the rows come in rounds that hold each of several labels once, as in a panel sorted by time."""
+    distinct, codes = np.unique(labels, return_inverse=True)
+    rounds = codes[: len(codes) - len(codes) % len(distinct)].reshape(-1, len(distinct))
+    return len(distinct) > 1 and bool(np.all(np.sort(rounds) == np.arange(len(distinct))))
 
 
 _TEXTS = ("time", "step", "date_order")

@@ -24,6 +24,10 @@ _RANGE = re.compile(r"\s*(\d{1,9})\s*(?:[-–]\s*(\d{1,9})\s*)?")
 _NAME = re.compile(r"(.*)\[t(?:-(\d+))?\]", re.DOTALL)
 
 
+class NoHistoryError(InputError):
+    """No row has the steps before it that its lags need."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Lagged:
     """The result of `make_lags`: one row for each time that has all its lags, sorted by environment and time.
@@ -128,7 +132,7 @@ def make_lags(
     y = values[order[places, None], targets]
     complete = ~np.isnan(X).any(axis=1) & ~(np.isnan(y).any(axis=1) & require_target)
     if not complete.any():
-        raise _no_rows(wanted[-1], spacing, bool(len(places)))
+        raise _no_rows(wanted[-1], spacing, bool(len(places)), timed=time is not None)
     if not complete.all():
         X, y, places = X[complete], y[complete], places[complete]
     rows = order[places]
@@ -247,14 +251,20 @@ def _repeated_time(time: Any, inside: list[Any], count: int) -> InputError:
     where = f" in {listed(inside)}" if inside else ""
     return InputError(
         f"The time {time_text(time)} appears more than once{where} ({count:,} repeats in all), so the row before it "
-        "is not defined. Remove or average the repeats, or name the column that tells the series apart (--env)."
+        "is not defined. Remove or average the repeats, or tell the series apart: by a file for each, or by a column "
+        "that the fit names (--env)."
     )
 
 
-def _no_rows(longest: int, step: Step, for_missing_values: bool) -> InputError:
+def _no_rows(longest: int, step: Step, for_missing_values: bool, *, timed: bool) -> InputError:
     if for_missing_values:
         return InputError("Every time needs a value that is missing. Drop the series with many gaps, or fill them in.")
-    return InputError(
+    remedy = (
+        'give the right step (--step); "row" treats neighbouring rows as one step apart'
+        if timed
+        else "name the column of times (--time); without it, lags stop wherever the label changes"
+    )
+    return NoHistoryError(
         f'No time has {longest} unbroken steps of "{step}" before it in its environment. Use fewer lags or longer '
-        'environments, or give the right step (--step); "row" treats neighbouring rows as one step apart.'
+        f"environments, or {remedy}."
     )

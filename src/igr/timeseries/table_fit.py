@@ -16,7 +16,7 @@ from igr.io import Columns, ReadOptions, Recipe, TableMoments, TableRows, read_r
 from igr.io.dates import parse_times, with_dashes
 from igr.io.names import counted, fold
 from igr.io.parts import Files
-from igr.timeseries.lag_recipe import KEY, LagRecipe
+from igr.timeseries.lag_recipe import KEY, LagRecipe, take_turns
 from igr.timeseries.periods import CALENDAR_PERIODS, period_labels
 from igr.timeseries.times import Times, is_dated, stepping_times, time_text
 
@@ -74,7 +74,7 @@ def read_time_series(
     if timing.time and fold(timing.time) in map(fold, table.recipe.targets):
         raise InputError(f'Column "{timing.time}" cannot be both the target and the time. Give --time another.')
     notes = list(table.notes)
-    table = _placed(table, timing.time, notes)
+    table = _placed(table, timing, notes)
     env = _environments(table, timing, options, labelled, notes)
     recipe = LagRecipe(
         table=table.recipe,
@@ -87,7 +87,7 @@ def read_time_series(
     training = _lagged(table, env, recipe)
     recipe = replace(recipe, step=training.step)
     if timing.lags:
-        notes.append(_describe_lags(recipe, training, inferred=timing.step is None))
+        notes.append(_describe_lags(recipe, table, env, training, inferred=timing.step is None))
 
     held_out = None
     if validation:
@@ -96,7 +96,7 @@ def read_time_series(
         )
         remarks = list(rows.notes)
         try:
-            rows = _placed(rows, timing.time, remarks)
+            rows = _placed(rows, timing, remarks)
             _check_apart(table, rows)
             held_out = _summarise(_lagged(rows, rows.env, recipe), recipe, remarks, rows.dropped)
         except InputError as error:
@@ -115,7 +115,7 @@ def _read_training(files: Files, timing: TimeOptions, options: ReadOptions, colu
     )
 
 
-def _placed(table: TableRows, column: str | None, notes: list[str]) -> TableRows:
+def _placed(table: TableRows, timing: TimeOptions, notes: list[str]) -> TableRows:
     """Without the rows that have no time, or no series."""
     if table.time is None and (table.env == "").any():
         raise InputError("Some rows have no label, and without --time their place is unknown. Fill in or remove them.")
@@ -123,10 +123,12 @@ def _placed(table: TableRows, column: str | None, notes: list[str]) -> TableRows
         return table
     timed = np.isfinite(table.time)
     if not timed.all():
-        notes.append(f'Dropped {counted(int((~timed).sum()), "row")} with no time in "{column}".')
+        notes.append(f'Dropped {counted(int((~timed).sum()), "row")} with no time in "{timing.time}".')
     kept = timed & (table.env != "")
+    if not kept.all() and (timing.step or "").strip().lower() == "row":
+        notes.append("With --step row, lags jump over a row that has no time or no label. Fill them in to avoid that.")
     if not kept.any():
-        raise InputError(f'No row has both a label and a time in "{column}".')
+        raise InputError(f'No row has both a label and a time in "{timing.time}".')
     dropped = dict(Counter(table.dropped) + Counter({"": int((~kept).sum())}))
     table = replace(table, time=table.time[kept], local_time=table.local_time[kept])
     return replace(table, X=table.X[kept], y=table.y[kept], env=table.env[kept], dropped=dropped)
@@ -185,16 +187,18 @@ def _lagged(table: TableRows, env: np.ndarray, recipe: LagRecipe) -> _Rows:
     return _Rows(lagged.X, lagged.y, lagged.env, lagged.time, Counter(env), lagged.step)
 
 
-def _describe_lags(recipe: LagRecipe, rows: _Rows, *, inferred: bool) -> str:
+def _describe_lags(recipe: LagRecipe, table: TableRows, env: np.ndarray, rows: _Rows, *, inferred: bool) -> str:
     lags, read = recipe.lags, rows.read.total()
     shown = f"{lags[0]}-{lags[-1]}" if 1 < len(lags) == lags[-1] - lags[0] + 1 else ",".join(map(str, lags))
     text = (
         f'Took lags {shown} of {len(recipe.names) - len(recipe.drop)} series in steps of "{recipe.step}": '
         f"{len(rows.X):,} of {read:,} rows have them all."
     )
-    lost_to_gaps = read - len(rows.X) - lags[-1] * len(rows.read)
+    lost_to_gaps = read - len(rows.X) - lags[-1] * len(set(zip(table.env, env, strict=True)))
     if inferred and recipe.step != "row" and lost_to_gaps > read / 10:
         text += " No lag crosses a gap in time; if the gaps do not matter, pass --step row."
+    if table.time is None and take_turns(table.env):
+        text += " The labels take turns, so each is read as a series of its own."
     return text
 
 

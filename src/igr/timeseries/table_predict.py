@@ -12,11 +12,12 @@ from igr.core.errors import InputError, listed
 from igr.io import ReadOptions
 from igr.io.blocks import read_blocks
 from igr.io.names import Names, as_names, fold
-from igr.io.parts import Files, find_parts
+from igr.io.parts import Files, as_series, find_parts
 from igr.io.plan import make_plan
 from igr.io.rows import read_times
 from igr.io.tally import Tally
 from igr.timeseries.lag_recipe import KEY, LagRecipe
+from igr.timeseries.lags import NoHistoryError
 from igr.timeseries.times import Times, stepping_times
 
 
@@ -50,12 +51,13 @@ def predict_lagged(
     if clash := [name for name in copied.columns if fold(name) in map(fold, outputs)]:
         raise InputError(f"The output has its own column {listed(clash)}. Take it out of --keep.")
 
-    predictions = _predictions(model, recipe, raw)
+    need = f'each needs the {recipe.lags[-1]} steps of "{recipe.step}" before it, with the values that the model uses.'
+    try:
+        predictions = _predictions(model, recipe, raw)
+    except NoHistoryError:
+        raise InputError(f"No row can be predicted: {need} Put that history in the same file.") from None
     if empty := np.count_nonzero(np.isnan(predictions[:, 0])):
-        notes.append(
-            f"No prediction for {empty:,} of {len(predictions):,} rows: each needs the {recipe.lags[-1]} steps of "
-            f'"{recipe.step}" before it, with the values that the model uses.'
-        )
+        notes.append(f"No prediction for {empty:,} of {len(predictions):,} rows: {need}")
     predicted = [pl.Series(name, predictions[:, at], nan_to_null=True) for at, name in enumerate(outputs)]
     yield pl.DataFrame([*copied, *predicted])
 
@@ -66,8 +68,9 @@ def _read(files: Files, recipe: LagRecipe, options: ReadOptions, keep: Names, no
         needed = tuple(name for name in recipe.table.targets if name not in recipe.drop)
         plan = make_plan(parts, options, replace(recipe.table, targets=needed))
         kept = plan.peek(parts[0]).index.expand(as_names(keep))
+        also = [*as_names(recipe.time), *kept]
         for part in parts:
-            blocks = list(read_blocks(plan, part, tally, keep_empty=True, also=[*as_names(recipe.time), *kept]))
+            blocks = list(read_blocks(plan, as_series(part, recipe.time), tally, keep_empty=True, also=also))
             if recipe.time and blocks:
                 times.append(read_times(blocks, recipe.time, plan.options))
             for block in blocks:
@@ -89,8 +92,12 @@ def _read(files: Files, recipe: LagRecipe, options: ReadOptions, keep: Names, no
 def _predictions(model: Any, recipe: LagRecipe, raw: _RawRows) -> Floats:
     """NaN where a lag is lacking. A missing value only matters where its coefficient is not zero."""
     coef = np.atleast_2d(model.coef_)
-    placed = np.flatnonzero((raw.series != "") & (raw.time is None or np.isfinite(raw.time[0])))
-    if not len(placed):
+    labelled = raw.series != ""
+    # Without times, a row that has values and no label may be of any series, so it stays to part its neighbours.
+    placed = np.flatnonzero(
+        labelled | np.isfinite(raw.values).any(axis=1) if raw.time is None else labelled & np.isfinite(raw.time[0])
+    )
+    if not labelled[placed].any():
         raise InputError("No row has both its time and its label, so none has lags.")
     values, series = raw.values[placed], raw.series[placed]
     time = None if raw.time is None else stepping_times(*raw.time[:, placed])
@@ -101,4 +108,5 @@ def _predictions(model: Any, recipe: LagRecipe, raw: _RawRows) -> Floats:
         fitted[recipe.apply(missing.astype(float), time, series).X @ coef.any(axis=0) > 0] = np.nan
     predictions = np.full((len(raw.values), len(coef)), np.nan)
     predictions[placed[lagged.rows]] = fitted
+    predictions[~labelled] = np.nan
     return predictions
