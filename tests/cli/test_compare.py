@@ -80,3 +80,12 @@ def test_a_failed_method_is_shown_and_screening_mends_it(cli):
 def test_bad_input(cli, flags, message):
     run = cli("compare", *flags, "--target", "y")
     assert (run.status, run.out) == (2, "") and message in run.err
+
+
+def test_scores_that_predict_would_not_give_are_pointed_out(cli):
+    ward = np.where((env == 1) & (y > 0), "lone", np.where(X[:, 0] > 0, "east", "west"))
+    pl.read_csv("all.csv").with_columns(ward=ward).write_csv("wards.csv")
+    flags = ("--target", "y", "--env", "site", "--methods", "ols")
+    pooled, apart = cli("compare", "wards.csv", *flags), cli("compare", "all.csv", *flags, "--center", "environment")
+    assert 'Only one environment has each of "ward=lone".' in pooled.err and "Only one" not in apart.err
+    assert "own means were removed" in apart.out and "own means" not in pooled.out

@@ -223,3 +223,26 @@ def test_the_light_tunnel(data):
     np.testing.assert_allclose(model.weights_, weights, atol=1e-6)
     np.testing.assert_allclose(model.coef_, [5.437761, 3.372747, 2.028752, 0, 0, 0.971163, 0, 0, 0, 0, 0], atol=1e-6)
     assert model.intercept_ == pytest.approx(-99.17, abs=1e-4)
+
+
+def test_one_weighted_environment_is_warned_of():
+    with pytest.warns(IGRWarning, match="Only one environment has a weight"):
+        IGR(env_weights={0: 0, 1: 1, 2: 0}).fit(*reference.random_rows(0, d=3))
+
+
+def test_partial_fit_keeps_what_it_can_and_refuses_to_lose_the_rest():
+    X, y, env = reference.random_rows(0, d=3)
+    model = IGR().fit(X, y, env)
+    model.metadata_["owner"] = "team"
+    assert model.partial_fit(X, y, env).metadata_ == {"owner": "team"}
+    with pytest.raises(InputError, match="Give env="):
+        model.partial_fit(X, y)
+    assert model.env_rows_.sum() == 2 * len(y)
+    with pytest.raises(InputError, match="validation rows"):
+        IGRCV().fit(X, y, env, validation=(X, y)).partial_fit(X, y, env)
+
+
+@pytest.mark.parametrize("center", CENTERS)
+def test_the_summary_says_when_errors_include_the_environments_means(center):
+    summary = IGR(center=center).fit(*reference.random_rows(0, d=3)).summary()
+    assert any("one intercept" in line for line in summary.findings) == (center == "environment")

@@ -2,6 +2,7 @@ import datetime
 import json
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 import reference
@@ -124,3 +125,10 @@ def test_version_1_keeps_its_explanation_and_its_encoding(stored, cli, tmp_path)
     (tmp_path / "new.csv").write_text("arm,c,b,a\nnew,1,1,1\n")
     run = cli("predict", stored / "model-1-chosen.json", tmp_path / "new.csv")
     assert float(run.out.split()[1]) == pytest.approx(2.0172711632435023, rel=1e-14)
+
+
+def test_parameters_given_as_pandas_series_are_saved(tmp_path):
+    given = {"always": pd.Series(["x1"]), "gammas": pd.Series([0.0, 2.0]), "env_weights": pd.Series([1.0, 2.0, 3.0])}
+    IGRCV(**given).fit(X, y, env).save(tmp_path / "model.json")
+    loaded = load(tmp_path / "model.json")
+    assert (loaded.always, loaded.gammas, loaded.env_weights) == (["x1"], [0.0, 2.0], {0: 1.0, 1: 2.0, 2: 3.0})

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import ttest_rel
 
-from igr import IGR, IGRCV, Moments
+from igr import IGR, IGRCV, Moments, invariance_test
 from igr.estimators import guided
 from igr.estimators.selection import search
 from igr.estimators.selection.moves import fit_moves, shared_errors
@@ -137,3 +137,33 @@ def test_no_harm_where_nothing_is_invariant(tables, data, name):
     model, plain = (estimator.fit_moments(split.train) for estimator in (IGRCV(), IGR(gamma=0)))
     assert model.selected_by_ == "holdout"
     assert tables.worst_error(model, split) <= 1.1 * tables.worst_error(plain, split)
+
+
+def hospitals(seed, wards=8, baseline=0.0):
+    """x and the ward cause y, and the marker follows it. Each ward is in one of four hospitals."""
+    rng, env = np.random.default_rng(seed), np.repeat(np.arange(4), 300)
+    ward, x = env + 4 * rng.integers(wards // 4, size=1200), rng.normal(size=1200)
+    y = x + rng.normal(size=wards)[ward] * (wards > 4) + baseline * rng.normal(size=4)[env] + rng.normal(size=1200)
+    return np.column_stack([rng.normal((env + 1) / 2 * y), x, np.eye(wards)[ward]]), y, env
+
+
+def test_levels_nested_in_environments_can_be_part_of_the_invariant_set():
+    models = [IGRCV().fit(*hospitals(seed)) for seed in range(10)]
+    assert sum(model.coef_[0] == 0 and model.coef_[1] > 0.8 for model in models) >= 9
+
+
+def test_different_baselines_are_named_even_if_an_unstable_feature_absorbs_them():
+    problems = (hospitals(seed, wards=4, baseline=10) for seed in range(10))
+    summaries = [str(IGRCV().fit(X[:, :2], y, env).summary()) for X, y, env in problems]
+    assert sum('For "x1", only the intercept' in summary for summary in summaries) >= 9
+
+
+@pytest.mark.parametrize("spread", [0.0, 1.0])
+def test_the_test_is_of_the_features_that_alpha_leaves(spread):
+    rng, env = np.random.default_rng(0), np.repeat(np.arange(4), 1000)
+    X = np.column_stack([rng.normal(size=4000), rng.normal(spread * (env - 1.5) / 1.5, 0.6 - 0.4 * spread)])
+    model = IGRCV(alphas=[0.2]).fit(X, rng.normal(X @ [3, 0.6]), env)
+    assert model.coef_[1] == 0
+    assert model.invariance_.p_value == pytest.approx(invariance_test(model.moments_, ["x0"]).p_value)
+    assert model.invariant_set_ == (None if spread else ("x0",))
+    assert ("α takes features out" in str(model.summary())) == bool(spread)

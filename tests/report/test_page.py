@@ -191,3 +191,8 @@ def test_a_fitted_model_shows_its_summary_in_a_notebook():
     assert shown["text/plain"] == "IGRCV()" and "<th>witness" not in IGRCV()._repr_mimebundle_()["text/html"]
     with config_context(display="text"):
         assert list(model._repr_mimebundle_()) == ["text/plain"] and not hasattr(model, "_repr_html_")
+
+
+@pytest.mark.parametrize(("alphas", "refit"), [(None, "without γ or α."), ([0.01], "with α = 0.01 and without γ.")])
+def test_the_page_names_the_alpha_of_the_refit(alphas, refit):
+    assert f"which was then refitted {refit}" in report_html(IGRCV(alphas=alphas).fit(*demo_rows()[1:]))

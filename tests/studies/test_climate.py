@@ -107,6 +107,7 @@ def test_short_years_and_exact_fits_are_reported(field):
         run_climate_study(january, replace(DESIGN, components=8, methods="persistence"))
     messages = " ".join(str(warning.message) for warning in caught)
     assert "Only 24 days of 1950" in messages and "56 lagged features fit the 48 training days exactly" in messages
+    assert "2020 stands for a year, but only 24 of its days" in messages
 
 
 def test_data_that_cannot_be_studied_is_refused(field):

@@ -46,7 +46,10 @@ class MomentsRegressor(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             if not is_partitioned(X):  # Its columns are checked when the moments are added.
                 self._check_columns(X, self._matrix(X))
         with beside(X):
-            return self._add_batch(self._summarise(X, y, env))
+            batch = self._summarise(X, y, env)
+            if env is None and batch.environments != getattr(self, "moments_", batch).environments:
+                raise InputError("The earlier rows have environments, so these need them too. Give env=.")
+            return self._add_batch(batch)
 
     def _add_batch(self, batch: Moments) -> Self:
         moments = self.moments_ + batch if hasattr(self, "moments_") else batch

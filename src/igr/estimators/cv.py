@@ -143,6 +143,14 @@ class IGRCV(GuidedRegressor):
         )
         return self
 
+    def _add_batch(self, batch: Moments) -> Self:
+        if getattr(self, "selected_by_", None) == "validation":
+            raise InputError(
+                "This model was tuned on validation rows, which it does not keep. To add rows, call "
+                "fit_moments(model.moments_ + Moments.from_data(X, y, env), validation)."
+            )
+        return super()._add_batch(batch)
+
     def _checked_arguments(self, validation: Any) -> tuple[Floats | None, Floats | None]:
         check_choice("select", self.select, SELECTS)
         if not isinstance(self.equal_variance, bool | np.bool_):

@@ -43,12 +43,17 @@ def about_search(verdict: Verdict, target: str, refitted: bool, equal_variance: 
     elif verdict.outcome == "intercepts":
         yield (
             f"{none}. For {features}, only the intercept clearly differs between environments ({_figures(test)}). "
-            'To give each its own, use center="environment" (--center environment).'
+            'To leave that out of the comparison, use center="environment" (--center environment).'
+        )
+    elif verdict.outcome == "shrunk":
+        yield (
+            f'For "{target}" the set {features} is invariant, but α takes features out of it, and the rest fail the '
+            "test. To keep it whole, give a smaller α or none."
         )
     elif verdict.outcome == "useless":
         yield f"{none}: the best that passed the test, {features}, explains too little."
     else:
-        yield f'No predictor of "{target}" was found unstable, and a lasso predicts better than a refit on a few.'
+        yield f'For "{target}" a lasso predicts better than a refit on a few features, and passes as invariant.'
 
 
 def about_refit(alpha: float) -> str:

@@ -1,11 +1,12 @@
 """What IGR and IGRCV share: the problem, the weights, the summary and saving."""
 
-from typing import Any
+from typing import Any, Self
 
+import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from igr.core.arrays import Floats
-from igr.core.errors import InputError, check_non_negative
+from igr.core.errors import InputError, check_non_negative, warn
 from igr.core.files import PathLike
 from igr.core.moments import Moments
 from igr.core.problem import Always, EnvWeights, Problem
@@ -52,6 +53,11 @@ class GuidedRegressor(MomentsRegressor):
         html = {"text/html": self._repr_html_()} if hasattr(self, "_repr_html_") else {}
         return {"text/plain": repr(self), **html}
 
+    def _add_batch(self, batch: Moments) -> Self:
+        metadata = getattr(self, "metadata_", {})  # The columns are the same, so what describes them still holds.
+        super()._add_batch(batch).metadata_ = metadata
+        return self
+
     def _checked_problem(self, moments: Moments) -> Problem:
         if not isinstance(moments, Moments):
             raise InputError(f"Expected Moments, not {type(moments).__name__}. Build them with Moments.from_data.")
@@ -60,6 +66,8 @@ class GuidedRegressor(MomentsRegressor):
         always = int(problem.always.sum())
         k = check_scan(problem.n_features - always, self.k, self.max_subsets, self.search)
         check_environments(moments, parameters=k + always + (self.center != "none"))
+        if np.count_nonzero(problem.env_weights) == 1 < len(moments.environments):
+            warn("Only one environment has a weight, so there is nothing to compare and no protection against shift.")
         check_targets(problem)
         return problem
 

@@ -24,7 +24,7 @@ def save(model: GuidedRegressor, path: PathLike) -> None:
     body = {
         "written_by": __version__,
         "estimator": name,
-        "parameters": {key: _parameter_to_json(getattr(model, key)) for key in _ESTIMATORS[name]().get_params()},
+        "parameters": {key: _parameter_to_json(getattr(model, key), key) for key in _ESTIMATORS[name]().get_params()},
         "features": model.feature_names_,
         "targets": model.target_names_,
         "named": hasattr(model, "feature_names_in_"),
@@ -106,8 +106,8 @@ def _names(document: dict[str, Any], key: str) -> tuple[str, ...]:
     return names
 
 
-def _parameter_to_json(value: Any) -> Any:
-    if hasattr(value, "keys"):  # Environment weights, whose labels need not be text.
+def _parameter_to_json(value: Any, name: str = "") -> Any:
+    if name == "env_weights" and hasattr(value, "keys"):  # Their labels need not be text.
         return {"pairs": [[labels.to_json(label), float(weight)] for label, weight in value.items()]}
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()

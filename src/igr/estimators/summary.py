@@ -134,5 +134,10 @@ def _description(model: "GuidedRegressor", facts: dict[str, Any]) -> Iterator[st
         yield f'The model of "{target}" keeps {kept} of {len(coef)} features, with intercept {intercept:.6g}.'
     if count == 1:
         yield "With one environment nothing could be compared, so the model carries no protection against shift."
+    elif model.center == "environment":
+        yield (
+            "Each environment's own mean was removed to find the coefficients. Predictions have one intercept, so "
+            "their errors include the differences among those means."
+        )
     if not model.weights_exact_:
         yield "The weights come from a bounded search, so each is an upper bound on the exact one."

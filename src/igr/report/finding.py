@@ -70,7 +70,8 @@ def about_choice(fit: FitView) -> Fact:
     penalties = f"γ = {number(model.gamma_)} and α = {number(model.alpha_)}"
     if fit.tuned and fit.tuned.selected_by_ == "invariant":
         search = "A search from the path along γ found the most predictive invariant set, which was then refitted"
-        return Fact(label, f"{search} without γ or α. The nearest point on the path has {penalties}.")
+        refit = f"with α = {number(model.alpha_)} and without γ" if fit.tuned.alphas_.min() > 0 else "without γ or α"
+        return Fact(label, f"{search} {refit}. The nearest point on the path has {penalties}.")
     unprotected = model.gamma_ == 0 and not any(view.refitted for view in fit.targets)
     if not fit.tuned:
         reason = "They were given, not tuned." + " With γ = 0 there is no protection against shift." * unprotected

@@ -169,6 +169,9 @@ def _charts(view: TargetView) -> list[Chart]:
         "The pooled error is what protection costs. The worst case is what it guards against: each feature's link to "
         f"the target moves by up to {radius}its weight. {dots}"
     )
+    if fit.model.center == "environment":
+        cost = f"{cost.rstrip()} These errors are about each environment's own mean."
+        errors += " They include the differences among the environments' means, since predictions have one intercept."
     own_height = 100 + (52 if count > 3 else 36) * len(view.leading(MOST_ROWS))
     return [
         Chart("Coefficients along γ", path, partial(draw_path, model=view), 330),

@@ -96,6 +96,7 @@ def compare(
         tuning=splits[0].rule,
         features=moments.feature_names,
         targets=moments.target_names,
+        center=center,
     )
 
 

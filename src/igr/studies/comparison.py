@@ -80,6 +80,7 @@ class Comparison:
         tuning: The rule that all methods shared: "validation", "environments" or "rows".
         features: The names of all features.
         targets: The names of the targets.
+        center: The centring.
     """
 
     methods: dict[str, MethodResult]
@@ -89,6 +90,7 @@ class Comparison:
     tuning: str
     features: tuple[str, ...]
     targets: tuple[str, ...]
+    center: str
 
     @property
     def ranking(self) -> list[str]:
@@ -106,6 +108,8 @@ class Comparison:
             f"Mean squared error in {where}. Lower is better.",
             f"Settings were chosen by {RULES[self.tuning]}.",
         ]
+        if self.center == "environment":
+            sentences.append("Each test environment's own means were removed, so a shift in them is not counted.")
         if OWN_RULE in self.methods:
             sentences.append(f'"{self.methods[OWN_RULE].label}" is the exception: IGRCV chose, from the training rows.')
         return sentences

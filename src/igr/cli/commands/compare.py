@@ -10,6 +10,7 @@ from igr.cli.options import AsJson, ColumnFlags, ReadFlags, Tables, flag, with_g
 from igr.cli.report_flag import UNCHANGED, Report, check_report, command_line, save_report
 
 if TYPE_CHECKING:
+    from igr.io import TableMoments, TableRows
     from igr.studies import Comparison
 
 
@@ -78,6 +79,8 @@ def compare(
             held_out = read_moments(paths, options=reading.options(), recipe=data.recipe)
             notes += [f"In the {role} rows: {note}" for note in held_out.notes]
             given[role] = held_out.moments
+    if not test:
+        notes += _lone_levels(data)
     for note in notes:
         terminal.note(note)
     result = comparing.compare(
@@ -88,6 +91,24 @@ def compare(
         from igr.studies.pages import comparison_page
 
         save_report(comparison_page(result, notes or [UNCHANGED], command_line()), report)
+
+
+def _lone_levels(data: "TableMoments | TableRows") -> list[str]:
+    """A note on the levels of text that are unseen in training when their one environment is left out."""
+    from igr.core.errors import listed
+
+    levels = {name for column in data.recipe.levels for name in data.recipe.features_of(column)}
+    if not levels:
+        return []
+    moments = data.moments() if callable(data.moments) else data.moments
+    places = (moments.means * moments.counts[:, None] > 0.5).sum(axis=0)
+    lone = [name for name, count in zip(moments.feature_names, places, strict=False) if count == 1 and name in levels]
+    if not lone or len(moments.environments) < 2:
+        return []
+    return [
+        f"Only one environment has each of {listed(lone)}. When it is left out, those rows are scored with no effect "
+        "of their level, though igr predict gives no prediction for an unseen level."
+    ]
 
 
 def _show(result: "Comparison", as_json: bool) -> None:

@@ -1,8 +1,7 @@
 """The most predictive set of features that has one fit in all environments, refitted."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -15,7 +14,7 @@ from igr.core.path import solve_sequence
 from igr.core.problem import Problem
 from igr.estimators.selection.evidence import with_needless_drops_restored
 from igr.estimators.selection.score import SetScorer
-from igr.estimators.selection.search import Members, search_sets
+from igr.estimators.selection.search import search_sets
 from igr.estimators.selection.training import criterion, plain_point
 from igr.estimators.tuning import Path, lowest
 
@@ -26,7 +25,7 @@ NEGLIGIBLE = 0.01
 USEFUL = 0.1
 _FINALISTS = 10
 
-Outcome = Literal["found", "useless", "unneeded", "rejected", "intercepts", "untestable"]
+Outcome = Literal["found", "useless", "unneeded", "rejected", "intercepts", "untestable", "shrunk"]
 
 
 @dataclass(frozen=True)
@@ -35,8 +34,8 @@ class Verdict:
 
     Attributes:
         outcome: An invariant set was "found"; or found but explains too little ("useless"); or found, but nothing is
-            unstable and a lasso predicts better ("unneeded"); or every set tried was "rejected" or "untestable"; or the
-            closest was rejected for its "intercepts" alone.
+            unstable and a lasso predicts better ("unneeded"); or every set tried was "rejected" or "untestable"; or a
+            set was rejected for its "intercepts" alone; or one was found, and α "shrunk" it to a set that fails.
         test: Of that set, or of the best-scoring one if all were rejected.
         beta: Its refit (d,).
         unstable: Features that predict the target given all others, and with any one of which the set fails the test.
@@ -65,52 +64,73 @@ def find_invariant_sets(path: Path, equal_variance: bool) -> list[Verdict]:
 
 
 def _verdict(path: Path, target: int, equal_variance: bool) -> Verdict:
-    problem = path.problem
-    scorer = SetScorer(problem, target, equal_variance)
-    ranked = search_sets(scorer, path.betas[:, :, target].reshape(-1, problem.n_features) != 0)
-    population, closest = problem.moments.population, None
-    for members in _finalists(scorer, ranked, population):
-        test = compare_fits(problem, members, target)
-        if is_invariant(test, population):
-            break
-        closest = closest or (members, test)
-    else:
-        return _without_a_set(problem, target, closest)
+    problem, nothing = path.problem, np.zeros(path.problem.n_features)
+    supports = path.betas[:, :, target].reshape(-1, problem.n_features) != 0
+    scorer, members, test = _best_set(problem, target, equal_variance, supports)
+    if not is_invariant(test, problem.moments.population):
+        return _without_a_set(problem, target, equal_variance, supports, test)
 
     members = _with_spanned(problem, members)
-    beta, best = _refit(problem, members, target, path.ridge), scorer.blanket.members
-    left_out = np.setdiff1d(best, members)
-    error, best_error, variance = (scorer.error(part) for part in (members, best, members[:0]))
-    outcome: Outcome = "found"
-    if not beta.any() or variance - error < USEFUL * (variance - best_error):
-        outcome = "useless"
-    if not population and error <= best_error * np.exp(scorer.price * (len(left_out) + 1)):
-        outcome = "unneeded" if _lasso_is_better(path, target, beta, scorer.price) else outcome
+    beta = unshrunk = _refit(problem, members, target, path.ridge)
     if (alpha := path.alphas.min()) > 0:
         beta = _penalised_refit(path, members, target, alpha)
-    names = problem.moments.feature_names
+    best, error = scorer.blanket.members, scorer.error(members)
+    outcome: Outcome = "found" if unshrunk.any() and _is_useful(scorer, members) else "useless"
+    margin = np.exp(scorer.price * (len(np.setdiff1d(best, members)) + 1))
+    if not problem.moments.population and error <= scorer.error(best) * margin:
+        outcome = "unneeded" if _lasso_is_better(path, target, unshrunk, scorer.price) else outcome
+    if alpha > 0:
+        kept = _with_spanned(problem, np.flatnonzero((beta != 0) | problem.always))
+        if _fails(problem, kept, target):
+            return Verdict("shrunk", test, nothing)
+        members = kept
+    names, left_out = problem.moments.feature_names, np.setdiff1d(best, members)
     unstable = tuple(names[j] for j in left_out if _fails(problem, np.union1d(members, j), target))
     others = tuple(names[j] for j in left_out if names[j] not in unstable)
     return Verdict(outcome, compare_fits(problem, members, target), beta, unstable, others)
 
 
-def _finalists(scorer: SetScorer, ranked: list[Members], population: bool) -> Iterator[Indices]:
-    for found in ranked[:_FINALISTS]:
+def _best_set(
+    problem: Problem, target: int, equal_variance: bool, supports: np.ndarray
+) -> tuple[SetScorer, Indices, InvarianceTest]:
+    """The best-scoring set that passes the test, or else the best-scoring one."""
+    scorer, population, closest = SetScorer(problem, target, equal_variance), problem.moments.population, None
+    for found in search_sets(scorer, supports)[:_FINALISTS]:
         members = np.array(found, dtype=np.intp)
         # With population moments the test is exact, so noise hides nothing from it.
-        yield members if population else with_needless_drops_restored(scorer, members)
+        members = members if population else with_needless_drops_restored(scorer, members)
+        test = compare_fits(problem, members, target)
+        if is_invariant(test, population):
+            return scorer, members, test
+        closest = closest or (scorer, members, test)
+    members = np.flatnonzero(problem.always)
+    return closest or (
+        scorer,
+        members,
+        replace(compare_fits(problem, members, target), p_value=math.nan, effect_size=math.nan),
+    )
 
 
-def _without_a_set(problem: Problem, target: int, closest: tuple[Indices, InvarianceTest] | None) -> Verdict:
-    members, test = closest or (np.flatnonzero(problem.always), None)
+def _is_useful(scorer: SetScorer, members: Indices) -> bool:
+    error, best_error, variance = (scorer.error(part) for part in (members, scorer.blanket.members, members[:0]))
+    return variance - error >= USEFUL * (variance - best_error)
+
+
+def _without_a_set(
+    problem: Problem, target: int, equal_variance: bool, supports: np.ndarray, closest: InvarianceTest
+) -> Verdict:
     nothing = np.zeros(problem.n_features)
-    if test is None or math.isnan(test.p_value):
-        return Verdict("untestable", test or compare_fits(problem, members, target), nothing)
-    if problem.center == "pooled" and len(members):
-        apart = problem.moments.standardized("environment", env_weights=problem.env_weights)
-        if is_invariant(compare_fits(apart, members, target), problem.moments.population):
-            return Verdict("intercepts", test, nothing)
-    return Verdict("rejected", test, nothing)
+    if math.isnan(closest.p_value):
+        return Verdict("untestable", closest, nothing)
+    if problem.center == "pooled":
+        # The closest set may hold an unstable feature that absorbs the intercepts, so the search is run again.
+        always = np.flatnonzero(problem.always).tolist()
+        apart = problem.moments.standardized("environment", env_weights=problem.env_weights, always=always)
+        scorer, members, test = _best_set(apart, target, equal_variance, supports)
+        passes = len(members) and is_invariant(test, problem.moments.population) and _is_useful(scorer, members)
+        if passes and _fails(problem, members, target):
+            return Verdict("intercepts", compare_fits(problem, members, target), nothing)
+    return Verdict("rejected", closest, nothing)
 
 
 def _fails(problem: Problem, members: Indices, target: int) -> bool:

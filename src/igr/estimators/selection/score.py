@@ -5,6 +5,7 @@ from scipy.special import chdtri
 
 from igr.core.arrays import Floats, Indices
 from igr.core.invariance import FEWEST_SPARE_ROWS, ROUNDING, bartlett_statistic, least_squares
+from igr.core.path import range_if_singular
 from igr.core.problem import Problem
 from igr.estimators.selection.blanket import find_blanket
 from igr.estimators.selection.moves import damped, fit_moves, shared_errors
@@ -52,6 +53,8 @@ class SetScorer:
         self.blanket = find_blanket(inside, self.always, self.price, most=int(self.total / 2))
         # The blanket sees only variation inside environments. Population moments need no screen: their test is exact.
         unseen = (self.blanket.gains * self.total < SEEN) & (not population)
+        if unseen.any() and 2 * d < self.rows.sum():  # With fewer rows, any columns are collinear.
+            unseen &= ~_nested(inside[:-1, :-1], self.pooled[:-1, :-1])
         self.suspect = np.where(unseen, inside.diagonal()[:-1], 0.0)
 
     def error(self, members: Indices) -> float:
@@ -131,6 +134,19 @@ class SetScorer:
         excess = _above_chance(statistic, df)
         with_variance = _above_chance(statistic + bartlett_statistic(noise, spare), df + len(used) - 1)
         return self.rate * excess + np.clip(self.rate * (with_variance - excess), 0.0, self.variance_limit)
+
+
+def _nested(inside: Floats, pooled: Floats) -> np.ndarray:
+    """Features that add up to something constant in each environment, as do the dummies of a hospital's wards.
+
+    Their sum predicts between environments, where the blanket does not look, so its silence is no evidence.
+    """
+    nested, varying = np.zeros(len(inside), dtype=bool), np.flatnonzero(inside.diagonal() > 0)
+    block = np.ix_(varying, varying)
+    if len(varying) and (within := range_if_singular(inside[block])) is not None:
+        overall = range_if_singular(pooled[block])
+        nested[varying] = (1.0 if overall is None else np.sum(overall**2, axis=1)) - np.sum(within**2, axis=1) > 1e-8
+    return nested
 
 
 def _above_chance(statistic: Floats, df: Floats) -> Floats:
