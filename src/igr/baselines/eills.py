@@ -77,8 +77,7 @@ def _best_subsets(
         improve(base, terms, gammas, subsets, np.stack([errors, least * variation]), toll, *found)
         return found
 
-    values, subsets = map(np.array, zip(*view.walk_errors(best_in_block, n_jobs), strict=True))
-    return subsets[values.argmin(axis=0), np.arange(len(gammas))]
+    return view.best_of_blocks(best_in_block, n_jobs)
 
 
 def _local_minima(base: Floats, terms: Floats, gammas: Floats, toll: float) -> tuple[Floats, Indices]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from igr.baselines.base import Baseline, Solutions, per_target
 from igr.baselines.failures import TooManyFeaturesError
@@ -91,6 +92,13 @@ class View:
             return visit(subsets, errors[0], errors[0] - np.einsum("e,en->n", problem.env_weights[used], errors[1:]))
 
         return walk_subsets(unit_diagonal(matrices, len(self.features)), len(self.features), split, n_jobs=n_jobs)
+
+    def best_of_blocks(
+        self, visit: Callable[[Indices, Floats, Floats], tuple[ArrayLike, ArrayLike]], n_jobs: int | None
+    ) -> Indices:
+        """Each γ's best subset, given a `visit` that returns a block's least value and its subset for each γ."""
+        values, subsets = map(np.array, zip(*self.walk_errors(visit, n_jobs), strict=True))
+        return subsets[values.argmin(axis=0), np.arange(values.shape[1])]
 
 
 class PenalisedSearch(Baseline):

@@ -59,5 +59,4 @@ def best_subsets(view: View, gammas: Floats, n_jobs: int | None) -> Indices:
         places = [int((errors + gamma * variation).argmin()) for gamma in gammas]
         return (errors[places] + gammas * variation[places]).tolist(), subsets[places].tolist()
 
-    values, subsets = map(np.array, zip(*view.walk_errors(best_in_block, n_jobs), strict=True))
-    return subsets[values.argmin(axis=0), np.arange(len(gammas))]
+    return view.best_of_blocks(best_in_block, n_jobs)

@@ -161,16 +161,6 @@ def if_above(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
-def zero_unless_above(typing: Any, value: Any, a: Any, b: Any) -> Any:
-    """`value` in the lanes where a > b, and zero in the others."""
-
-    def build(builder: Any, kept: Any, x: Any, y: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", x, y), kept, ir.Constant(x.type, None))
-
-    return _lanewise(a, (value, a, b), build)
-
-
-@intrinsic
 def not_above(typing: Any, a: Any, b: Any) -> Any:
     """An integer with a bit set for each lane where a ≤ b, or where either is NaN."""
 

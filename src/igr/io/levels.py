@@ -30,6 +30,11 @@ def with_levels(recipe: Recipe, *more: Mapping[str, Sequence[str] | set[str]]) -
     return recipe
 
 
+def level_features(recipe: Recipe) -> set[str]:
+    """The names of the features that stand for a level of text."""
+    return {name for column in recipe.levels for name in recipe.features_of(column)}
+
+
 def settled(recipe: Recipe, *, keep_constant: bool = False) -> tuple[Recipe, list[str]]:
     """The recipe without text columns that never vary, and notes on those that are encoded."""
     constant = [column for column, levels in recipe.levels.items() if len(levels) < 2]

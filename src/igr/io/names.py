@@ -24,10 +24,6 @@ def as_names(names: Names) -> tuple[str, ...]:
     return () if names is None else (names,) if isinstance(names, str) else tuple(names)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 class NameIndex:
     """Finds a name among the columns of `owner`. An exact spelling wins over one in another case."""
 

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from igr.core.errors import InputError, listed
+from igr.core.errors import InputError, counted, listed
 from igr.core.moments_file import read_metadata
-from igr.io.levels import with_levels
-from igr.io.names import NameIndex, Names, as_names, counted, fold
+from igr.io.levels import level_features, with_levels
+from igr.io.names import NameIndex, Names, as_names, fold
 from igr.io.parts import Part
 from igr.io.plan import Columns
 from igr.io.recipe import Recipe
@@ -98,7 +98,7 @@ def disclosures(data: TableMoments) -> list[str]:
         found.append(
             f"Environment {listed(small)} has no more rows than columns, so its moments say much about each row."
         )
-    levels = {name for column in data.recipe.levels for name in data.recipe.features_of(column)}
+    levels = level_features(data.recipe)
     alone = map(any, abs(moments.means.T * moments.counts - 1) < 0.5)
     if rare := [name for name, single in zip(moments.feature_names, alone, strict=False) if single and name in levels]:
         found.append(f"Only one row of an environment has {listed(rare)}, so that row can be read off the moments.")

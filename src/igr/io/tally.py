@@ -3,8 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from igr.core.errors import InputError, listed
-from igr.io.names import counted
+from igr.core.errors import InputError, counted, listed
 
 _MOST_NAMED = 8
 

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from igr.core.errors import counted
 from igr.estimators import findings
 from igr.estimators.selection.invariant import LEVEL, is_invariant
-from igr.report.page import Fact, counted
+from igr.report.page import Fact
 from igr.report.style import number
 from igr.report.view import FitView, TargetView
 

@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from igr.core.errors import IGRWarning, listed
+from igr.core.errors import IGRWarning, counted, listed
 from igr.core.files import PathLike
 from igr.estimators.diagnostics import check_environments, check_targets
 from igr.estimators.guided import GuidedRegressor
 from igr.report import finding
 from igr.report.error_figures import MOST_NAMED, draw_errors
 from igr.report.feature_figures import MOST_ROWS, draw_environment_coefficients, draw_stability, kinds_of
-from igr.report.page import Chart, Charts, Code, Facts, Fold, Notes, Page, Part, Section, Table, counted, repeating
+from igr.report.page import Chart, Charts, Code, Facts, Fold, Notes, Page, Part, Section, Table, repeating
 from igr.report.path_figures import MOST_LINES, draw_path, draw_tradeoff, draw_tuning
 from igr.report.style import number
 from igr.report.view import FitView, TargetView

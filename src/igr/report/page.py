@@ -131,10 +131,6 @@ def _drawn(chart: Chart, number: int) -> dict[str, Any]:
     return {"chart": chart, "reason": "", "narrow": Markup(narrow), "wide": Markup(wide or "")}
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def repeating(command: str, *parts: Part) -> Section:
     """The last section of every page."""
     made = f"Made by igr {__version__}" + (", with this command:" if command else ".")

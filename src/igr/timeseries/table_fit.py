@@ -9,12 +9,12 @@ import numpy as np
 import polars as pl
 
 from igr.core.arrays import Floats
-from igr.core.errors import InputError, listed
+from igr.core.errors import InputError, counted, listed
 from igr.core.moments import Moments
 from igr.estimators.diagnostics import FEWEST_ROWS
 from igr.io import Columns, ReadOptions, Recipe, TableMoments, TableRows, read_rows
 from igr.io.dates import parse_times, with_dashes
-from igr.io.names import counted, fold
+from igr.io.names import fold
 from igr.io.parts import Files
 from igr.timeseries.lag_recipe import KEY, LagRecipe, take_turns
 from igr.timeseries.periods import CALENDAR_PERIODS, period_labels

@@ -96,8 +96,9 @@ def compare(
 def _lone_levels(data: "TableMoments | TableRows") -> list[str]:
     """A note on the levels of text that are unseen in training when their one environment is left out."""
     from igr.core.errors import listed
+    from igr.io.levels import level_features
 
-    levels = {name for column in data.recipe.levels for name in data.recipe.features_of(column)}
+    levels = level_features(data.recipe)
     if not levels:
         return []
     moments = data.moments() if callable(data.moments) else data.moments

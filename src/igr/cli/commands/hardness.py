@@ -8,7 +8,7 @@ import typer
 
 from igr.cli import terminal
 from igr.cli.options import AsJson, check_output, flag
-from igr.core.errors import InputError, check_count, check_non_negative
+from igr.core.errors import InputError, check_count, check_non_negative, counted
 
 UNKNOWN = 3
 
@@ -78,7 +78,7 @@ def reduce(
     if as_json:
         terminal.show_json({"variant": variant.value, **sizes, "out": out})
     else:
-        counts = [_counted(number, name[:-1]) for name, number in sizes.items()]
+        counts = [counted(number, name[:-1]) for name, number in sizes.items()]
         terminal.say(f"Wrote {out}: the {variant} reduction of {counts[1]} in {counts[0]}, with {counts[2]}.")
 
 
@@ -135,7 +135,7 @@ def solve(
 
 
 def _describe(kind: str, problem: Any, sets: Any, assignments: Any, complete: bool, every: bool) -> None:
-    found = f"{_counted(len(sets), f'{kind} set')} among {_counted(problem.n_features, 'feature')}"
+    found = f"{counted(len(sets), f'{kind} set')} among {counted(problem.n_features, 'feature')}"
     if not sets and complete:
         wanted = f"of {problem.min_size} or more features" if problem.variant == "covariance" else "with a non-zero fit"
         terminal.say(f"There is no {kind} set {wanted}{', so the formula has no solution' * bool(problem.formula)}.")
@@ -149,7 +149,3 @@ def _describe(kind: str, problem: Any, sets: Any, assignments: Any, complete: bo
         terminal.say(f"\nSet:        {' '.join(map(str, subset))}")
         if assignments:
             terminal.say(f"Assignment: {' '.join(map(str, assignments[place]))}")
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
